@@ -40,8 +40,8 @@ def peak_bytes() -> int:
 def judge(path: Path) -> tuple[str, float, int]:
     """Runs in a process of its own, so that imports count and the writer's memory does not."""
     from hilbench.chips.catalog import load_chip
-    from hilbench.reporting.capture import analyse
-    from hilbench.reporting.capture_page import write_capture_page
+    from hilbench.offline.analyze import analyse
+    from hilbench.offline.page import write_capture_page
 
     analysis = analyse([path], load_chip("CN91C4S48"), ["1=COM0", "2=SEG3"])
     write_capture_page(path.with_suffix(".html"), analysis)

@@ -11,9 +11,9 @@ from typing import Any
 
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
-from hilbench.plugin.options import Options
-from hilbench.plugin.summary import Silent
 from hilbench.results.records import Measurement, Run, TestResult
+from hilbench.run.options import Options
+from hilbench.run.summary import Silent
 from hilbench.sim.client import Control
 
 
@@ -42,7 +42,7 @@ class _Witness(Silent):
 
     def run_ended(self, finished: Any) -> None:
         self.trial = Trial(finished.run, finished.tests)
-        if virtual := self.plugin.jobs[0].setup.wiring.rig.virtual:
+        if virtual := self.plugin.jobs[0].setup.wiring.file.virtual:
             with contextlib.closing(Control(virtual.control)) as rig:
                 self.trial.truth, self.trial.state = rig.truth(), rig.state()
                 self.trial.counters = rig.counters()

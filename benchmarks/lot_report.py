@@ -21,7 +21,7 @@ STORED = 500  # units that go through the Store; the rest are copies of them, ma
 SIZES = (10_000, 100_000)
 REPORT = """
 import sys, time, psutil, typer
-from hilbench.cli.report import report
+from hilbench.cli.results.report import report
 try:
     typer.run(report)
 finally:

@@ -22,7 +22,7 @@ BEHIND_ZERO = "beside the autozero"
 
 
 def without_overlap() -> None:
-    from hilbench.bench.currents import CurrentMeter
+    from hilbench.bench.measure.currents import CurrentMeter
     from hilbench.links import together
 
     async def in_turn(*jobs, return_exceptions):
@@ -36,12 +36,12 @@ def counting_the_floor(path: Path) -> None:
     """Adds up only what physics asks for, and only along the chain that cannot overlap."""
     import atexit
 
-    from hilbench.bench.ammeter import Ammeter
     from hilbench.bench.bench import Bench
-    from hilbench.bench.currents import CurrentMeter
-    from hilbench.bench.scope_view import ScopeView
-    from hilbench.bench.station import Station
+    from hilbench.bench.measure.ammeter import Ammeter
+    from hilbench.bench.measure.currents import CurrentMeter
     from hilbench.i2c.master import I2cMaster
+    from hilbench.rig.open_rig import OpenRig
+    from hilbench.rig.probes import Probes
 
     floor, beside = Counter(), ContextVar("beside", default=False)
     waveforms = Bench.waveforms
@@ -77,8 +77,8 @@ def counting_the_floor(path: Path) -> None:
 
         setattr(owner, method, counted)
 
-    count(Station, "sleep", "settling", lambda _, seconds: seconds)
-    count(ScopeView, "capture", "records", lambda _, pins, duration, points: duration)
+    count(OpenRig, "sleep", "settling", lambda _, seconds: seconds)
+    count(Probes, "capture", "records", lambda _, pins, duration, points: duration)
     # The rails are read side by side, so one counts. Quick range-finding readings do not.
     count(Ammeter, "_sample", "apertures", lambda m, a: a * (m._role == "vdd" and a > 0.01))
     count(I2cMaster, "_run", "bus", lambda m, batch, _: bits(batch) / m.pace.frequency)

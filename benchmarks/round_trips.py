@@ -7,19 +7,19 @@ from contextlib import closing
 from pyftdi.i2c import I2cController
 
 from benchmarks.stations import verdict
-from hilbench.bench.setup import prepare
-from hilbench.bench.station import Station
 from hilbench.bench.unit import Unit
-from hilbench.bench.virtual import find_adapter
 from hilbench.chips.catalog import load_chip
 from hilbench.links.journal import Journal
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.setup import prepare
+from hilbench.rig.virtual import find_adapter
 from hilbench.sim.client import Control
 
 
 async def main() -> int:
     chip = load_chip("CN91C4S96")
     with closing(prepare("sim", chip, ["wiring=minimal"])) as setup:
-        station, rig = Station(setup, Journal()), Control(setup.wiring.rig.virtual.control)
+        station, rig = OpenRig(setup, Journal()), Control(setup.wiring.file.virtual.control)
 
         def trips() -> int:
             return rig.counters()["usb_round_trips"]
@@ -33,7 +33,7 @@ async def main() -> int:
         await station.close()  # the virtual part stays powered for the other master
 
         controller = I2cController()
-        controller.configure(find_adapter(setup.wiring.rig.adapter.url), frequency=75e3)
+        controller.configure(find_adapter(setup.wiring.file.adapter.url), frequency=75e3)
         port, before = controller.get_port(0x3E), trips()
         port.write(b"\xe8\x00" + b"\x5a" * 48)
         assert port.exchange(b"\xe8\x80", 48) == b"\x5a" * 48

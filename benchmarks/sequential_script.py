@@ -11,7 +11,7 @@ import numpy as np
 import pyvisa
 from pyftdi.i2c import I2cController
 
-from hilbench.bench.ammeter import aperture_for
+from hilbench.bench.measure.ammeter import aperture_for
 from hilbench.signals import lcd
 from hilbench.signals.trace import Trace
 from hilbench.sim.client import usb_device

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hilbench.results.query import load_results
+    from hilbench.results.store.query import load_results
 
 __all__ = ["load_results"]
 
@@ -11,7 +11,7 @@ __all__ = ["load_results"]
 def __getattr__(name: str) -> object:
     # Every pytest run imports this package, and pandas takes half a second.
     if name == "load_results":
-        from hilbench.results.query import load_results
+        from hilbench.results.store.query import load_results
 
         return load_results
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,14 +4,14 @@ from contextlib import asynccontextmanager, closing
 from types import SimpleNamespace
 
 from hilbench.bench.bench import Bench
-from hilbench.bench.setup import prepare
-from hilbench.bench.station import Station
 from hilbench.bench.unit import Unit
 from hilbench.chips.catalog import load_chip
 from hilbench.links.journal import Journal
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.setup import prepare
+from hilbench.sim.chip.datasheets import DATASHEETS
+from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.client import Control
-from hilbench.sim.datasheets import DATASHEETS
-from hilbench.sim.specimen import Specimen
 
 PARTS = ["CN90C4S40", "CN90C8S35", "CN91C4S48", "CN91C4S96"]
 
@@ -21,8 +21,8 @@ async def open_rig(part, *sim, journal=None):
     """Fails the test if the virtual rig logs a violation, or is left powered."""
     chip = load_chip(part)
     with closing(prepare("sim", chip, sim)) as setup:
-        station = Station(setup, journal or Journal())
-        with closing(Control(setup.wiring.rig.virtual.control)) as control:
+        station = OpenRig(setup, journal or Journal())
+        with closing(Control(setup.wiring.file.virtual.control)) as control:
             try:
                 await station.open()
                 unit = Unit(station, {})

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from hilbench.bench.ammeter import Current
-from hilbench.bench.station import Station
+from hilbench.bench.measure.ammeter import Current
 from hilbench.errors import StoreError
+from hilbench.rig.open_rig import OpenRig
 
 # Above half the standby limit a fixture needs cleaning, and subtracting would hide that.
 MOST_LEAKAGE = 0.5e-6
@@ -20,8 +20,8 @@ class Baseline:
     rails: dict[str, Current]
 
 
-def load_baseline(folder: Path, station: Station) -> Baseline | None:
-    path = _path(folder, station)
+def load_baseline(folder: Path, rig: OpenRig) -> Baseline | None:
+    path = _path(folder, rig)
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
         rails = {r: Current(float(amps), float(u)) for r, (amps, u) in stored["rails"].items()}
@@ -37,8 +37,8 @@ def load_baseline(folder: Path, station: Station) -> Baseline | None:
         ) from None
 
 
-def save_baseline(folder: Path, station: Station, rails: dict[str, Current]) -> Path:
-    path = _path(folder, station)
+def save_baseline(folder: Path, rig: OpenRig, rails: dict[str, Current]) -> Path:
+    path = _path(folder, rig)
     stored = {
         "taken": datetime.now().astimezone().isoformat(timespec="seconds"),
         "rails": {role: [each.amps, each.uncertainty] for role, each in rails.items()},
@@ -53,12 +53,12 @@ def save_baseline(folder: Path, station: Station, rails: dict[str, Current]) -> 
     return path
 
 
-def _path(folder: Path, station: Station) -> Path:
+def _path(folder: Path, rig: OpenRig) -> Path:
     """Named by the part and the very SMUs, so that another rig's baseline is never subtracted."""
-    roles = station.rig.roles.sources
-    rig = [station.wiring.chip.name] + [
-        f"{station.instruments[roles[role].instrument].identity}:{roles[role].channel}"
+    roles = rig.file.roles.sources
+    owner = [rig.wiring.chip.name] + [
+        f"{rig.instruments[roles[role].instrument].identity}:{roles[role].channel}"
         for role in ("vdd", "vlcd")
         if role in roles
     ]
-    return folder / f"baseline-{hashlib.sha256(repr(rig).encode()).hexdigest()[:12]}.json"
+    return folder / f"baseline-{hashlib.sha256(repr(owner).encode()).hexdigest()[:12]}.json"

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hilbench.bench.ammeter import Current
 from hilbench.bench.bus import Bus
-from hilbench.bench.currents import Currents
-from hilbench.bench.lcd_view import SLOWEST
-from hilbench.bench.pin_scan import scan_pins
-from hilbench.bench.pin_source import PinSource
+from hilbench.bench.measure.ammeter import Current
+from hilbench.bench.measure.currents import Currents
+from hilbench.bench.measure.lcd_capture import SLOWEST
+from hilbench.bench.measure.pin_scan import scan_pins
+from hilbench.bench.measure.pin_source import PinSource
+from hilbench.bench.measure.waveforms import Waveforms
 from hilbench.bench.unit import Unit
-from hilbench.bench.waveforms import Waveforms
 from hilbench.errors import MissingRole, UsageError
 from hilbench.links.together import together
 from hilbench.reading import Conditions, Reading
@@ -26,10 +26,10 @@ class Bench:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self._chip = unit.chip
-        self._station = unit.station
-        self._wiring = unit.station.wiring
-        self._pin_source = PinSource(unit.station, unit.supplies, unit.view, unit.dut)
-        self.bus = Bus(unit.station, unit.supplies, unit.master)
+        self._rig = unit.rig
+        self._wiring = unit.rig.wiring
+        self._pin_source = PinSource(unit.rig, unit.supplies, unit.view, unit.dut)
+        self.bus = Bus(unit.rig, unit.supplies, unit.master)
 
     @property
     def pins(self) -> list[str]:
@@ -44,7 +44,7 @@ class Bench:
         self._wiring.require(*needs)
 
     async def sleep(self, seconds: float) -> None:
-        await self._station.sleep(seconds)
+        await self._rig.sleep(seconds)
 
     async def together(self, *measurements: Awaitable[Any]) -> list[Any]:
         """Overlap measurements of one state of the part. They take turns where they must."""
@@ -109,7 +109,7 @@ class Bench:
 
     async def waveforms(self, pins: Sequence[str] | None = None) -> Waveforms:
         """The running display: the reference COM, and by default what one capture can add."""
-        wiring, scope = self._wiring, self._station.scope
+        wiring, scope = self._wiring, self._rig.scope
         if pins is None:
             segs_first = sorted(wiring.probed, key=lambda pin: pin not in ("SEG0", "SEG1"))
             first_seg = next(pin for pin in segs_first if pin.startswith("SEG"))
@@ -160,7 +160,7 @@ class Bench:
         # With blink off, watch for one period of the slowest rate.
         duration = 2.3 / (SLOWEST * ideal) if ideal else 1 / (scale * min(rates.blink[1:]))
         pin = next(pin for pin in self._wiring.probed if pin.startswith("SEG"))
-        traces = await self._station.scope.capture([pin], min(duration, 30.0), 20_000)
+        traces = await self._rig.scope.capture([pin], min(duration, 30.0), 20_000)
         hertz, spread, note = 0.0, 0.0, ""
         try:
             hertz, spread = blink_rate(traces[pin], frame_frequency.value)
@@ -175,13 +175,13 @@ class Bench:
         wiring, view = self._wiring, self._unit.view
         pins = [wiring.reference, *wiring.groups(wiring.probed, wiring.reference)[0]]
         await view.settle()
-        traces = await self._station.scope.capture(pins, view.tabled_period() / SLOWEST, 4000)
+        traces = await self._rig.scope.capture(pins, view.tabled_period() / SLOWEST, 4000)
         levels = []
         for pin, trace in traces.items():
             # Means of fifty samples are short beside a step, and quiet beside a level.
             smooth = trace.volts[: len(trace.volts) // 50 * 50].reshape(-1, 50).mean(axis=1)
             mean = float(smooth.mean())
-            spread = math.hypot(self._station.scope.gain_accuracy * mean, trace.resolution / 2)
+            spread = math.hypot(self._rig.scope.gain_accuracy * mean, trace.resolution / 2)
             reading = Reading(mean, "V", spread, {"pin": pin}, self._state())
             levels.append((reading, bool(np.ptp(smooth) < 0.25)))
         return levels

@@ -3,29 +3,29 @@
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
-from hilbench.bench.station import Station
-from hilbench.bench.supplies import Supplies
 from hilbench.chips.model import SOURCE_GAP
 from hilbench.errors import NoAck, RigError, UsageError
 from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import Pace, fastest_pace, slow_pace
 from hilbench.reading import Reading
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.supplies import Supplies
 from hilbench.signals.i2c import measure_timing
 
 _ADDRESSES = range(0x08, 0x78)  # the rest are reserved, and some reset other devices
 
 
 class Bus:
-    def __init__(self, station: Station, supplies: Supplies, master: I2cMaster) -> None:
-        self._station = station
+    def __init__(self, rig: OpenRig, supplies: Supplies, master: I2cMaster) -> None:
+        self._rig = rig
         self._supplies = supplies
-        self._chip = station.wiring.chip
-        self._time_constant = station.rig.adapter.time_constant
+        self._chip = rig.wiring.chip
+        self._time_constant = rig.file.adapter.time_constant
         self._master = master
 
     async def answering_addresses(self) -> list[int]:
         """Every address that is acknowledged, but for those of the board's other devices."""
-        others = self._station.rig.board.other_addresses
+        others = self._rig.file.board.other_addresses
         return [n for n in _ADDRESSES if n not in others and await self._master.answers(n)]
 
     async def send_cut_short(self, command: int) -> None:
@@ -45,7 +45,7 @@ class Bus:
 
     async def measure_timing(self) -> list[Reading]:
         """The scope's view of one read. Empty where SCL and SDA are not wired to it."""
-        if self._station.wiring.lacks("bus_probes"):
+        if self._rig.wiring.lacks("bus_probes"):
             return []
 
         async def read_one_byte() -> None:
@@ -53,10 +53,10 @@ class Bus:
 
         # 27 clocks; the rest is for START and STOP padding at its longest.
         duration = 100 / self._master.pace.frequency
-        traces = await self._station.scope.capture(
+        traces = await self._rig.scope.capture(
             ["SDA", "SCL"], duration, 20_000, stimulus=read_one_byte, falling=self._supplies.vdd / 2
         )
-        async with self._station.router.holding():  # a tap would slow the bus from here on
+        async with self._rig.router.holding():  # a tap would slow the bus from here on
             times = measure_timing(traces["SCL"], traces["SDA"])
         return [_time(name, seconds, traces["SCL"].interval) for name, seconds in times.items()]
 
@@ -69,32 +69,32 @@ class Bus:
         top = vdd + self._chip.ratings.input_above_vdd - SOURCE_GAP
         wanted = {"logic_high": (high, vdd), "logic_low": (low, 0.0)}
         moves = {role: pair for role, pair in wanted.items() if pair[0] is not None}
-        self._station.wiring.require(*moves)
+        self._rig.wiring.require(*moves)
         if not 0 <= (low or 0.0) < (vdd if high is None else high) <= top:
             raise UsageError(
                 f"Bus levels must lie from 0 to {top:.2f} V, low under high, so low={low} and "
                 f"high={high} were not applied."
             )
-        router, relays = self._station.router, self._station.rig.relays
+        router, relays = self._rig.router, self._rig.file.relays
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(router.holding())
             # Each source first copies the usual level, so that its relay changes nothing.
             for role, (_, usual) in moves.items():
-                await self._station.sources[role].source_voltage(usual, limit=1e-3)
+                await self._rig.sources[role].source_voltage(usual, limit=1e-3)
                 await stack.enter_async_context(self._supplies.signal(role))
             stack.push_async_callback(router.move_to, ())
             await router.move_to(getattr(relays, role) for role in moves)
-            stack.push_async_callback(self._station.sleep, 0.002)
+            stack.push_async_callback(self._rig.sleep, 0.002)
             stack.enter_context(
                 self._at(slow_pace(self._chip.timing, self._time_constant), blind=True)
             )
             for role, (_, usual) in moves.items():
-                stack.push_async_callback(self._station.sources[role].set_level, usual)
+                stack.push_async_callback(self._rig.sources[role].set_level, usual)
                 await self._prove_control(role, usual)
             for role, (level, _) in moves.items():
                 assert level is not None
-                await self._station.sources[role].set_level(level)
-            await self._station.sleep(0.002)
+                await self._rig.sources[role].set_level(level)
+            await self._rig.sleep(0.002)
             router.reserved = True
             stack.callback(setattr, router, "reserved", False)
             yield
@@ -104,15 +104,15 @@ class Bus:
     async def _prove_control(self, role: str, usual: float) -> None:
         """A level that never reached the bus would pass any part. So take it to the other rail,
         and see SDA follow. No SDA edge comes while SCL is high, unless the rig is at fault."""
-        source, master, high = self._station.sources[role], self._master, role == "logic_high"
+        source, master, high = self._rig.sources[role], self._master, role == "logic_high"
         try:
             await master.sda_is_high(pull_scl=high)
             await source.set_level(self._supplies.vdd - usual)
-            await self._station.sleep(0.002)
+            await self._rig.sleep(0.002)
             moved = await master.sda_is_high(pull_scl=high, pull_sda=not high) != high
             await master.sda_is_high(pull_scl=high)
             await source.set_level(usual)
-            await self._station.sleep(0.002)
+            await self._rig.sleep(0.002)
         finally:
             idle = await master.sda_is_high()
         if not (moved and idle):

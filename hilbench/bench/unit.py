@@ -3,34 +3,34 @@
 import contextlib
 from collections.abc import Mapping
 
-from hilbench.bench.ammeter import Current
-from hilbench.bench.currents import CurrentMeter
-from hilbench.bench.lcd_view import LcdView
-from hilbench.bench.station import Station
-from hilbench.bench.supplies import Supplies
+from hilbench.bench.measure.ammeter import Current
+from hilbench.bench.measure.currents import CurrentMeter
+from hilbench.bench.measure.lcd_capture import LcdCapture
 from hilbench.chips.catalog import load_chip, part_names
 from hilbench.chips.driver import LcdDriver
 from hilbench.chips.identify import identify
 from hilbench.errors import HilbenchError, MissingRole, UsageError, WrongPart
 from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import usual_pace
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.supplies import Supplies
 from hilbench.units import show
 
 
 class Unit:
-    def __init__(self, station: Station, baseline: Mapping[str, Current], serial: str = "") -> None:
+    def __init__(self, rig: OpenRig, baseline: Mapping[str, Current], serial: str = "") -> None:
         self._serial = serial
-        self.station = station
-        self.chip = station.wiring.chip
-        self.supplies = Supplies(station)
+        self.rig = rig
+        self.chip = rig.wiring.chip
+        self.supplies = Supplies(rig)
         # Until the part is known, at a pace that every part can follow.
-        rc = station.rig.adapter.time_constant
+        rc = rig.file.adapter.time_constant
         paces = [usual_pace(chip.timing, rc) for chip in (self.chip, *map(load_chip, part_names()))]
         self._own_pace = paces[0]
-        self.master = I2cMaster(station.adapter, min(paces, key=lambda pace: pace.frequency))
+        self.master = I2cMaster(rig.adapter, min(paces, key=lambda pace: pace.frequency))
         self.dut = LcdDriver(self.chip, self.master, self._check_contrast)
-        self.view = LcdView(station, self.supplies, self.dut)
-        self.meter = CurrentMeter(station, self.supplies, self.view, self.dut, baseline)
+        self.view = LcdCapture(rig, self.supplies, self.dut)
+        self.meter = CurrentMeter(rig, self.supplies, self.view, self.dut, baseline)
         self.pins_checked: set[str] = set()
         self.missing: list[str] = []  # roles whose lack left a reading unjudged
         self.reads_ddram = True
@@ -39,8 +39,8 @@ class Unit:
     async def make_ready(self) -> None:
         """Powered at the nominal supplies and reset, whatever the last test did."""
         if not self._ready:
-            await self.station.insert(self._serial)
-            await self.station.scope.zero()
+            await self.rig.insert(self._serial)
+            await self.rig.scope.zero()
             # The bus follows VDD, so it is still low if the two SMUs are swapped.
             await self.supplies.on(confirm_vdd=self._wake)
             await self._wake()
@@ -87,7 +87,7 @@ class Unit:
             await self.dut.set_contrast(0)
         await self.set_supplies(0.0, 0.0)
         await self.supplies.confirm_discharged()
-        await self.station.sleep(1.5 * rules.off)
+        await self.rig.sleep(1.5 * rules.off)
         self.dut.forget()
         await self.set_supplies(None, None)
         await self._wake()
@@ -98,7 +98,7 @@ class Unit:
             with contextlib.suppress(HilbenchError):
                 await self.dut.reset()
         self._ready = False
-        if self.station.live:
+        if self.rig.live:
             await self.supplies.off()
 
     @property
@@ -116,7 +116,7 @@ class Unit:
 
     async def _wake(self) -> None:
         self._note_supply()
-        await self.station.sleep(self.chip.power_on_reset.wait)
+        await self.rig.sleep(self.chip.power_on_reset.wait)
         await self.master.stop()
 
     def _note_supply(self) -> None:

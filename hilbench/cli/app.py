@@ -4,18 +4,18 @@ from typing import Annotated
 
 import typer
 
-from hilbench.cli import sim
-from hilbench.cli.analyze import analyze
-from hilbench.cli.chips import chips
-from hilbench.cli.compare import compare
-from hilbench.cli.decode import decode
-from hilbench.cli.doctor import doctor
-from hilbench.cli.grr import grr
-from hilbench.cli.init import init
-from hilbench.cli.line import line
-from hilbench.cli.report import report
-from hilbench.cli.run import run
-from hilbench.cli.sync import sync
+from hilbench.cli.offline.analyze import analyze
+from hilbench.cli.offline.chips import chips
+from hilbench.cli.offline.decode import decode
+from hilbench.cli.results.compare import compare
+from hilbench.cli.results.grr import grr
+from hilbench.cli.results.report import report
+from hilbench.cli.results.sync import sync
+from hilbench.cli.rig import sim
+from hilbench.cli.rig.doctor import doctor
+from hilbench.cli.rig.init import init
+from hilbench.cli.rig.line import line
+from hilbench.cli.rig.run import run
 
 app = typer.Typer(
     help="A test bench for Chipnorth segment-LCD drivers.",

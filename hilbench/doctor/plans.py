@@ -10,8 +10,8 @@ from typing import Any
 
 import pytest
 
-from hilbench.bench.wiring import Wiring
-from hilbench.plugin.options import bundled
+from hilbench.rig.wiring import Wiring
+from hilbench.run.options import bundled
 
 
 def bundled_plans(wiring: Wiring) -> dict[str, dict[str, str]]:

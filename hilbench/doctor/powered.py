@@ -3,14 +3,14 @@
 import math
 from pathlib import Path
 
-from hilbench.bench.ammeter import Ammeter, Current
 from hilbench.bench.baseline import MOST_LEAKAGE, load_baseline, save_baseline
 from hilbench.bench.bus import Bus
-from hilbench.bench.currents import CurrentMeter
-from hilbench.bench.station import Station
+from hilbench.bench.measure.ammeter import Ammeter, Current
+from hilbench.bench.measure.currents import CurrentMeter
 from hilbench.bench.unit import Unit
 from hilbench.errors import NoAck, RigError, SupplyInCompliance, WrongPart
 from hilbench.i2c.timing import usual_pace
+from hilbench.rig.open_rig import OpenRig
 from hilbench.units import show
 
 _BASELINE_CYCLES = 5  # of the mains, so that hum cancels
@@ -19,23 +19,23 @@ _BASELINE_CYCLES = 5  # of the mains, so that hum cancels
 class Socket:
     """Each check returns what it saw, or raises with the cause and the remedy."""
 
-    def __init__(self, station: Station, results: Path) -> None:
-        self.unit = Unit(station, {})
-        self._station = station
-        self._chip = station.wiring.chip
+    def __init__(self, rig: OpenRig, results: Path) -> None:
+        self.unit = Unit(rig, {})
+        self._rig = rig
+        self._chip = rig.wiring.chip
         self._results = results
 
     async def power_gently(self) -> str:
         """What every known part can take, since the one in the socket may be any of them."""
-        unit, rig = self.unit, self._station.rig
+        unit = self.unit
         try:
-            await unit.supplies.on(0.0 if rig.roles.vlcd else None)
+            await unit.supplies.on(0.0 if self._rig.file.roles.vlcd else None)
         except SupplyInCompliance as error:
             # A shorted rail is not left on for the rest of the checklist.
             await unit.power_off()
             raise RigError(f"{error} If it does so with no part, the fixture is.") from None
         unit.master.situation = f" at VDD = {unit.supplies.vdd:.2f} V"
-        await self._station.sleep(self._chip.power_on_reset.wait)
+        await self._rig.sleep(self._chip.power_on_reset.wait)
         return f"VDD is on at {unit.supplies.vdd:g} V, and inside its current limit."
 
     async def bus(self) -> str:
@@ -61,14 +61,14 @@ class Socket:
                 f"Wrong part: this is a {found}, not a {chip.name}. Fit the right one, or use "
                 f"--chip {found}."
             )
-        unit.master.pace = usual_pace(chip.timing, self._station.rig.adapter.time_constant)
+        unit.master.pace = usual_pace(chip.timing, self._rig.file.adapter.time_constant)
         await unit.dut.reset()
         await unit.set_supplies(None, None)
         return f"A {found} answers at 0x{chip.address:02X}."
 
     async def other_addresses(self) -> str:
-        unit, listed = self.unit, self._station.rig.board.other_addresses
-        answering = await Bus(self._station, unit.supplies, unit.master).answering_addresses()
+        unit, listed = self.unit, self._rig.file.board.other_addresses
+        answering = await Bus(self._rig, unit.supplies, unit.master).answering_addresses()
         if strangers := [f"0x{n:02X}" for n in answering if n != self._chip.address]:
             raise RigError(
                 f"Another device answers at {', '.join(strangers)}, which would fail the part. "
@@ -78,11 +78,11 @@ class Socket:
 
     async def leakage_with_part(self) -> str:
         """The fixture's leakage cannot be told from the part's, but their sum shows a bad one."""
-        unit, station = self.unit, self._station
-        baseline = load_baseline(self._results, station)
+        unit, rig = self.unit, self._rig
+        baseline = load_baseline(self._results, rig)
         await unit.dut.reset()
         leaks = baseline.rails if baseline else {}
-        rails = await CurrentMeter(station, unit.supplies, unit.view, unit.dut, leaks).rails()
+        rails = await CurrentMeter(rig, unit.supplies, unit.view, unit.dut, leaks).rails()
         seen = f"{_listed(rails)} with the display off"
         seen += f", less the baseline of {baseline.taken[:10]}." if baseline else "; no baseline."
         limits = [each.high for each in self._chip.limits if each.parameter == "standby_current"]
@@ -96,13 +96,13 @@ class Socket:
         return seen
 
     async def empty(self) -> str:
-        for address in (self._chip.address, *self._station.rig.board.other_addresses):
+        for address in (self._chip.address, *self._rig.file.board.other_addresses):
             if await self.unit.master.answers(address):
                 raise RigError(
                     f"A part answers at 0x{address:02X}, and its current must not be subtracted "
                     "from other parts'. Take it out, and run this again. "
                     + "On the virtual rig, add --sim fitted=none."
-                    * self._station.simulated
+                    * self._rig.simulated
                 )
         return "Nothing answers."
 
@@ -113,7 +113,7 @@ class Socket:
         for role in unit.supplies.rails:
             meter = Ammeter(unit.supplies, role, running=False)
             await meter.choose_range()
-            rails[role] = await meter.read(_BASELINE_CYCLES / self._station.line_frequency)
+            rails[role] = await meter.read(_BASELINE_CYCLES / self._rig.line_frequency)
             await meter.release()
         if any(abs(current.amps) > MOST_LEAKAGE for current in rails.values()):
             raise RigError(
@@ -121,7 +121,7 @@ class Socket:
                 "not stored, since subtracting it could hide a bad part. Clean and dry the "
                 "socket, and check that the pull-ups are fed by the follower and not by VDD."
             )
-        path = save_baseline(self._results, self._station, rails)
+        path = save_baseline(self._results, self._rig, rails)
         return f"{_listed(rails)}. Runs with this results folder subtract it: {path}"
 
 

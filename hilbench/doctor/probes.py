@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbench.bench.lcd_view import SLOWEST
-from hilbench.bench.rigfile import Probe, Relay
-from hilbench.bench.scope_view import WINDOW
+from hilbench.bench.measure.lcd_capture import SLOWEST
 from hilbench.bench.unit import Unit
 from hilbench.doctor.checklist import Finding, Status
 from hilbench.errors import RigError
 from hilbench.i2c.batch import Batch
 from hilbench.instruments.roles import Scope
+from hilbench.rig.probes import WINDOW
+from hilbench.rig.rigfile import Probe, Relay
 from hilbench.signals import lcd
 from hilbench.signals.trace import Trace
 
@@ -40,35 +40,35 @@ class _Sighting:
 class ProbeSurvey:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._station = station = unit.station
-        self._probes = {probe.channel: probe for probe in station.rig.probes}
+        self._rig = rig = unit.rig
+        self._probes = {probe.channel: probe for probe in rig.file.probes}
         self._ratios = {channel: probe.ratio for channel, probe in self._probes.items()}
         self._drive = unit.chip.drive_voltage(unit.supplies.vdd, unit.supplies.vlcd, 0)
         self._expected = {n: self._pin_for(probe) for n, probe in self._probes.items()}
-        scope = station.instruments[station.rig.roles.scope].driver
+        scope = rig.instruments[rig.file.roles.scope].driver
         assert isinstance(scope, Scope)
         self._scope = scope
 
     async def findings(self) -> list[Finding]:
         """One for each probe. The part is left reset, and the scope as the rig file has it."""
-        wiring = self._station.wiring
+        wiring = self._rig.wiring
         pins = [pin for pin in self._expected.values() if pin]
         relays: set[Relay] = {relay for pin in pins for relay in wiring.route(pin).relays}
-        async with self._station.router.holding(relays):
+        async with self._rig.router.holding(relays):
             seen = await self._survey()
         await self._unit.dut.reset()
         if any(self._ratios[n] != probe.ratio for n, probe in self._probes.items()):
-            await self._station.scope.prepare()
+            await self._rig.scope.prepare()
         return [self._judge(probe, seen) for probe in self._probes.values()]
 
     def _pin_for(self, probe: Probe) -> str | None:
         """Through a mux, one pin stands for the rest. A SEG is the surest to recognise."""
         if probe.pin:
             return probe.pin
-        wiring = self._station.wiring
+        wiring = self._rig.wiring
         pins = [*sorted(wiring.probed, key=lambda pin: not pin.startswith("SEG")), *_BUS]
         direct = {each.pin for each in self._probes.values()}
-        tapped = wiring.rig.muxes[probe.mux or ""].pins
+        tapped = wiring.file.muxes[probe.mux or ""].pins
         return next((pin for pin in pins if pin in tapped and pin not in direct), None)
 
     async def _survey(self) -> dict[int, _Sighting]:
@@ -143,7 +143,7 @@ class ProbeSurvey:
         batch = Batch(master.pace)
         batch.start()
         batch.write(bytes([address << 1]))
-        await self._station.adapter.transfer(bytes(batch), len(batch.replies), "S address hold")
+        await self._rig.adapter.transfer(bytes(batch), len(batch.replies), "S address hold")
         after = await self._capture()
         await master.stop()
         names: dict[tuple[bool, ...], str] = {(True, True): "SCL", (True, False): "SDA"}
@@ -214,7 +214,7 @@ async def check_bus_levels(unit: Unit) -> str:
     """The adapter cannot see SCL beyond the level shifter, nor how high either line is."""
     vdd, levels = unit.supplies.vdd, {}
     for line in _BUS:
-        trace = (await unit.station.scope.capture([line], 0.002, 2000))[line]
+        trace = (await unit.rig.scope.capture([line], 0.002, 2000))[line]
         levels[line] = float(trace.volts.mean())
     seen = " and ".join(f"{line} idles at {volts:.2f} V" for line, volts in levels.items())
     if any(abs(volts - vdd) > unit.chip.ratings.input_above_vdd for volts in levels.values()):

@@ -4,10 +4,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hilbench.bench.wiring import Wiring
 from hilbench.doctor.checklist import Checklist, Finding, Status
 from hilbench.doctor.plans import bundled_plans
-from hilbench.plugin.summary import printable
+from hilbench.rig.wiring import Wiring
+from hilbench.run.summary import printable
 
 _STYLES = {
     Status.OK: "green",

@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from hilbench.bench.setup import chips_for
 from hilbench.errors import HilbenchError, RigError, StoreError, UnsafeRig, UsageError
 from hilbench.line import scans
-from hilbench.line.board import Board
 from hilbench.line.lot import Lot, failed_plans
+from hilbench.line.page_state import PageState
 from hilbench.line.reference import compare
 from hilbench.line.terminal import Terminal
 from hilbench.line.unit import Tested, run_plan
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
-from hilbench.plugin.options import Options
-from hilbench.plugin.pilot import Stopped
 from hilbench.plugin.plan import name_of, settings
-from hilbench.plugin.summary import printable
-from hilbench.plugin.unit_run import Finished, Job
 from hilbench.results.records import Run, RunVerdict, TestResult
+from hilbench.rig.setup import chips_for
+from hilbench.run.options import Options
+from hilbench.run.stop_signals import Stopped
+from hilbench.run.summary import printable
+from hilbench.run.unit_run import Finished, Job
 
 if TYPE_CHECKING:
     from hilbench.line.web import Page
@@ -48,7 +48,7 @@ class Line:
         self._plugin = HilPlugin(replace(options, strict=True), self, run_files=False)
         self._rule = rule
         self._inbox = scans.Inbox()
-        self._board = Board()
+        self._state = PageState()
         self._terminal = Terminal()
         self._page = None if port is None else self._make_page(port)
         self._attended = self._terminal.typed_at or self._page is not None
@@ -65,7 +65,7 @@ class Line:
             why = str(error)
             raise type(error)(printable(why)) from None
         finally:
-            self._board.stopped(why)
+            self._state.stopped(why)
             if self._page:
                 self._page.close()
         return 128 + self._signal() if self._signal() else 0
@@ -98,14 +98,14 @@ class Line:
     def run_began(self, run: Run, tests: int) -> None: ...
 
     def test_began(self, name: str) -> None:
-        self._board.step_began()
+        self._state.step_began()
 
     def test_ended(self, result: TestResult) -> None:
-        self._board.step_ended(result)
+        self._state.step_ended(result)
 
     def run_ended(self, finished: Finished) -> None:
         if not finished.safe:
-            self._board.alarm(finished.run.message)
+            self._state.alarm(finished.run.message)
 
     def _make_page(self, port: int) -> "Page":
         try:
@@ -114,7 +114,7 @@ class Line:
             raise UsageError(
                 f"The operator page needs {error.name}. Run: pip install 'hilbench[line]'"
             ) from None
-        return Page(port, self._board, self._offer, self._inbox.resume)
+        return Page(port, self._state, self._offer, self._inbox.resume)
 
     def _start(self, job: Job) -> None:
         """Everything that can be refused is refused here, before the first prompt."""
@@ -129,9 +129,9 @@ class Line:
             raise RigError(" ".join(overdue))
         chip, name = job.setup.wiring.chip.name, job.options.lot or ""
         self._lot = lot = Lot(store, chip, name, simulated=station.simulated)
-        self._station = station.rig.station.name or socket.gethostname()
+        self._station = station.file.station.name or socket.gethostname()
         steps = [name_of(item) for item in job.plan.items]
-        self._board.started(lot, self._station, steps, numbering=not self._rule.pattern)
+        self._state.started(lot, self._station, steps, numbering=not self._rule.pattern)
         self._inbox.open(paused=False)
         if self._page:
             self._page.start()
@@ -150,7 +150,7 @@ class Line:
 
     def _offer(self, text: str) -> str:
         if why := self._inbox.offer(text):
-            self._board.refused(text, why)
+            self._state.refused(text, why)
             self._terminal.refused(text, why)
         return why
 
@@ -163,13 +163,13 @@ class Line:
             if paused:
                 paused = False
                 self._inbox.open(paused=False)
-                self._board.resumed()
+                self._state.resumed()
                 continue
             try:
                 serial = self._rule.serial(text)
             except UsageError as error:
                 self._inbox.open(paused=False)
-                self._board.rejected(text, str(error))
+                self._state.rejected(text, str(error))
                 self._terminal.rejected(text, str(error))
                 continue
             paused = self._announce(self._test(serial or self._lot.next_serial(self._station)))
@@ -183,7 +183,7 @@ class Line:
         earlier = [] if reference else self._lot.earlier(serial)
         tries = [run for run in earlier if run.plan == self._job.plan.name]
         for retried in (False, True):
-            self._board.testing(serial, retest=bool(tries), reference=reference, retried=retried)
+            self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)
             finished = run_plan(self._plugin, self._job, serial, reference=reference)
             run = finished.run
             if not finished.stored:
@@ -220,7 +220,7 @@ class Line:
         if not fatal and not self._signal():
             # First, so that a scan made the moment the verdict shows is never refused.
             self._inbox.open(paused=paused)
-        self._board.verdict(tested, self._lot, pause=alarm if paused else "")
+        self._state.verdict(tested, self._lot, pause=alarm if paused else "")
         try:
             if finished.stored:
                 self._terminal.verdict(tested)

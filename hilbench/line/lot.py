@@ -8,9 +8,9 @@ from contextlib import suppress
 
 from filelock import FileLock
 
-from hilbench.results import store_file
 from hilbench.results.records import Run, RunVerdict
-from hilbench.results.store import LotCounts, Store
+from hilbench.results.store import sqlite_file
+from hilbench.results.store.local import LotCounts, Store
 
 _JUDGED = (RunVerdict.PASS, RunVerdict.FAIL)
 _RECOUNT_AFTER = 10.0  # seconds
@@ -78,9 +78,9 @@ class Lot:
         those of other folders, once they meet in a shared database."""
         key = json.dumps([self.chip, self.name, self.simulated]).encode()
         file = self._store.path.parent / ".numbers" / hashlib.sha256(key).hexdigest()[:20]
-        with store_file.explained(file):
+        with sqlite_file.explained(file):
             file.parent.mkdir(exist_ok=True)
-            with FileLock(file.with_suffix(".lock"), timeout=store_file.BUSY_WAIT_S):
+            with FileLock(file.with_suffix(".lock"), timeout=sqlite_file.BUSY_WAIT_S):
                 number = 1
                 with suppress(FileNotFoundError, ValueError):
                     number += int(file.read_text(encoding="ascii"))

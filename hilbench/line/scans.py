@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from hilbench.errors import UsageError
-from hilbench.plugin.options import clean_text
+from hilbench.run.options import clean_text
 
 RESUME = "resume"
 _CHUNK = 4096

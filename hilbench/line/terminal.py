@@ -11,8 +11,8 @@ from hilbench.line.lot import Lot
 from hilbench.line.reference import Comparison
 from hilbench.line.scans import RESUME
 from hilbench.line.unit import Tested
-from hilbench.plugin.summary import printable
 from hilbench.results.records import Outcome, RunVerdict, conditions_text
+from hilbench.run.summary import printable
 from hilbench.units import show
 
 _COLOURS = {RunVerdict.PASS: "green", RunVerdict.FAIL: "red", RunVerdict.ERROR: "magenta"}

@@ -7,9 +7,9 @@ from _pytest.runner import runtestprotocol
 
 from hilbench.line.reference import Comparison
 from hilbench.plugin.hooks import HilPlugin
-from hilbench.plugin.pilot import Stopped
-from hilbench.plugin.unit_run import Finished, Job
 from hilbench.results.records import Run
+from hilbench.run.stop_signals import Stopped
+from hilbench.run.unit_run import Finished, Job
 
 _TEARDOWN_TIME = 60.0
 

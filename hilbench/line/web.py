@@ -20,7 +20,7 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from hilbench.errors import UsageError
-from hilbench.line.board import Board
+from hilbench.line.page_state import PageState
 
 _FILES = {
     "/": ("index.html", "text/html"),
@@ -39,10 +39,10 @@ _LARGEST_BODY = 65_536
 
 class Page:
     def __init__(
-        self, port: int, board: Board, offer: Callable[[str], str], resume: Callable[[], bool]
+        self, port: int, state: PageState, offer: Callable[[str], str], resume: Callable[[], bool]
     ) -> None:
         """Takes the port at once, so that a taken one is found before the rig is touched."""
-        self._board, self._offer, self._resume = board, offer, resume
+        self._state, self._offer, self._resume = state, offer, resume
         try:
             self._socket = socket.create_server(("127.0.0.1", port))
         except OSError as error:
@@ -104,11 +104,11 @@ class Page:
         changed, last = asyncio.Event(), False
         changed.set()
         wake = partial(asyncio.get_running_loop().call_soon_threadsafe, changed.set)
-        with self._board.watched(wake):
+        with self._state.watched(wake):
             while not last:
                 await changed.wait()
                 changed.clear()
-                shown, last = self._board.snapshot()
+                shown, last = self._state.snapshot()
                 yield {"data": shown, "retry": 500}
 
     async def _scan(self, request: Request) -> Response:

@@ -42,7 +42,7 @@ def pytest_configure(config: pytest.Config) -> None:
     if config.pluginmanager.has_plugin(PLUGIN_NAME) or not (rig := _rig(config)):
         return
     from hilbench.plugin.hooks import HilPlugin
-    from hilbench.plugin.options import Options
+    from hilbench.run.options import Options
 
     given = {name: config.getoption(f"hil_{name}") for name in HELP} | {"rig": rig}
     config.pluginmanager.register(HilPlugin(Options.pick(given)))

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from hilbench.bench.bench import Bench
     from hilbench.chips.driver import LcdDriver
     from hilbench.chips.model import Chip
-    from hilbench.plugin.check import Check
-    from hilbench.plugin.pilot import Pilot
-    from hilbench.plugin.recorder import Recorder
-    from hilbench.plugin.unit_run import UnitRun
+    from hilbench.run.check import Check
+    from hilbench.run.recorder import Recorder
+    from hilbench.run.stop_signals import Pilot
+    from hilbench.run.unit_run import UnitRun
 
 
 class Fixtures:

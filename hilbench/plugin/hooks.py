@@ -13,14 +13,14 @@ import pytest
 from hilbench.errors import HilbenchError, MissingRole, StoreError, UsageError
 from hilbench.plugin import PLUGIN_NAME
 from hilbench.plugin.fixtures import Fixtures
-from hilbench.plugin.options import Options, plan_path
 from hilbench.plugin.plan import name_of, settings
 from hilbench.plugin.selection import Selection
+from hilbench.run.options import Options, plan_path
 
 if TYPE_CHECKING:
-    from hilbench.plugin.recorder import Recorder
-    from hilbench.plugin.session import BenchSession, Listener
-    from hilbench.plugin.unit_run import Finished, Job
+    from hilbench.run.recorder import Recorder
+    from hilbench.run.runner import BenchSession, Listener
+    from hilbench.run.unit_run import Finished, Job
 
 _XDIST = "pytest-xdist would put several tests on one rig at once. Run hil tests without -n."
 
@@ -70,8 +70,8 @@ class HilPlugin:
             return
         try:
             if plans := self.selection.plans(session.items):
-                from hilbench.plugin.session import make_job
-                from hilbench.plugin.summary import Silent
+                from hilbench.run.runner import make_job
+                from hilbench.run.summary import Silent
 
                 self.options = self.options.checked()
                 for chip, plan in plans:
@@ -84,7 +84,7 @@ class HilPlugin:
     def open_bench(self) -> BenchSession:
         """From here on, signals are the bench's to handle."""
         if self.bench is None:
-            from hilbench.plugin.session import BenchSession
+            from hilbench.run.runner import BenchSession
 
             assert self._listener
             self.bench = BenchSession(self.options, self._listener, run_files=self._run_files)
@@ -96,7 +96,7 @@ class HilPlugin:
             if item.get_closest_marker("hil"):
                 pytest.fail(_XDIST, pytrace=False)
             return (yield)
-        from hilbench.plugin.unit_run import NOT_RUN
+        from hilbench.run.unit_run import NOT_RUN
 
         job = self._job_of[item]
         if job is not self._begun and not self.problem:
@@ -196,7 +196,7 @@ class HilPlugin:
         if self.finished and not self._commanded:
             from rich.console import Console
 
-            from hilbench.plugin.summary import print_summary
+            from hilbench.run.summary import print_summary
 
             console = Console(markup=False, emoji=False, highlight=False)
             with console.capture() as captured:
@@ -242,7 +242,7 @@ class HilPlugin:
     def _finish_open_run(self) -> None:
         if self.bench and (run := self.bench.current):
             if self._fixtures.active:
-                from hilbench.plugin.pilot import Aborted
+                from hilbench.run.stop_signals import Aborted
 
                 recorder, self._fixtures.active = self._fixtures.active[2], None
                 recorder.note_error(Aborted(run.aborted or "pytest ended in the middle of a test."))

@@ -10,7 +10,7 @@ import pytest
 
 from hilbench.errors import RigError, UsageError
 from hilbench.plugin.hooks import HilPlugin
-from hilbench.plugin.options import plan_path
+from hilbench.run.options import plan_path
 
 
 class _Quiet:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import pytest
 
 from hilbench.errors import UsageError
-from hilbench.plugin.census import Census, shadowed
-from hilbench.plugin.options import Options, bundled
+from hilbench.plugin.collected_tests import CollectedTests, shadowed
 from hilbench.plugin.plan import PART_PARAMETER, Plan, name_of, part_of, settings
+from hilbench.run.options import Options, bundled
 
 if TYPE_CHECKING:
     from hilbench.chips.model import Chip
@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 class Selection:
     def __init__(self, options: Options, *, all_are_hil: bool) -> None:
         self.problem: UsageError | None = None  # matters only if a hil test is selected
-        self.census = Census(all_are_hil=all_are_hil)
+        self.census = CollectedTests(all_are_hil=all_are_hil)
         self._options = options
         self._all_are_hil = all_are_hil
 
     @cached_property
     def chips(self) -> list[Chip]:
-        from hilbench.bench.setup import chips_for
+        from hilbench.rig.setup import chips_for
 
         try:
             return chips_for(self._options.rig, self._options.chip)

@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hilbench.reporting.comparison import compare_revisions
-    from hilbench.reporting.gage_study import gage_rr
-    from hilbench.reporting.lot import lot_report
-    from hilbench.reporting.process import capability
+    from hilbench.reporting.lot.report import lot_report
+    from hilbench.reporting.stats.process import capability
+    from hilbench.reporting.study.comparison import compare_revisions
+    from hilbench.reporting.study.gage import gage_rr
 
 __all__ = ["capability", "compare_revisions", "gage_rr", "lot_report"]
 
 _HOMES = {
-    "capability": "process",
-    "compare_revisions": "comparison",
-    "gage_rr": "gage_study",
-    "lot_report": "lot",
+    "capability": "stats.process",
+    "compare_revisions": "study.comparison",
+    "gage_rr": "study.gage",
+    "lot_report": "lot.report",
 }
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from hilbench.errors import UsageError
 from hilbench.reporting.output import counted
-from hilbench.results import query
-from hilbench.results.query import Filters, Progress, Results
-from hilbench.results.query_source import Source, reading
+from hilbench.results.store import query
+from hilbench.results.store.query import Filters, Progress, Results
+from hilbench.results.store.query_source import Source, reading
 
 JUDGED = ("pass", "fail")
 # A partial run has no verdict, but the readings that it did take are sound.

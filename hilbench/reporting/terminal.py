@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hilbench.reporting.findings import Findings
 from hilbench.reporting.output import printable
+from hilbench.reporting.study.findings import Findings
 
 _QUIET_S = 0.5  # a quick command shows no progress
 _LOG_EVERY_S = 2.0

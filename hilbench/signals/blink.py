@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbench.signals import shape
-from hilbench.signals.faults import Flat, NotLcd, TooShort, Undersampled, require_sound
+from hilbench.signals.errors import Flat, NotLcd, TooShort, Undersampled, require_sound
 from hilbench.signals.trace import Trace
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbench.signals import shape
-from hilbench.signals.faults import Flat, NotLcd, SignalError, TooShort, Undersampled, require_sound
+from hilbench.signals.errors import Flat, NotLcd, SignalError, TooShort, Undersampled, require_sound
 from hilbench.signals.shape import Floats
 from hilbench.signals.steps import (
     LEAST_SAMPLES_A_STEP,

@@ -1,6 +1,6 @@
 """Multiplexed LCD waveforms: find the frame on one COM, then fold any pin onto it."""
 
-from hilbench.signals.faults import Clipped, Flat, NotLcd, SignalError, TooShort, Undersampled
+from hilbench.signals.errors import Clipped, Flat, NotLcd, SignalError, TooShort, Undersampled
 from hilbench.signals.framing import find_timing
 from hilbench.signals.steps import Steps, Timing, fold, ideal_com, ideal_seg, pixels, rms
 

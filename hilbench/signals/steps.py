@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from hilbench.signals.faults import TooShort, Undersampled, require_sound
+from hilbench.signals.errors import TooShort, Undersampled, require_sound
 from hilbench.signals.shape import Floats, Indices
 from hilbench.signals.trace import Trace
 

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from hilbench.sim import instruments
-from hilbench.sim.circuit import Circuit
+from hilbench.sim.adapter.ft232h import Ft232h
+from hilbench.sim.circuit.fixture import Circuit
+from hilbench.sim.circuit.terminals import Probe, Relays, Source
+from hilbench.sim.circuit.wiring import CARDS, Wiring
 from hilbench.sim.clock import FastClock, RealClock
-from hilbench.sim.ft232h import Ft232h
 from hilbench.sim.server import Server
 from hilbench.sim.settings import USB_FAULTS, SettingsError, read_settings
-from hilbench.sim.terminals import Probe, Relays, Source
-from hilbench.sim.wiring import CARDS, Wiring
 
 T = TypeVar("T")
 _UNKNOWN_SCOPE = "ACME INSTRUMENTS,WAVEBOX 9,VIRTUAL-scope,1.0"

@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 
+from hilbench.sim.adapter.ft232h import Ft232h
 from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, Frames
-from hilbench.sim.ft232h import Ft232h
 
 _HANDOVER = 1.0  # seconds for a client that has just gone to be noticed
 

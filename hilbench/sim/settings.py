@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from hilbench.sim.datasheets import DATASHEETS, Datasheet
+from hilbench.sim.chip.datasheets import DATASHEETS, Datasheet
 
 
 class SettingsError(ValueError):

@@ -8,8 +8,8 @@ import pytest
 from hilbench.chips.catalog import load_chip
 from hilbench.chips.identify import identify
 from hilbench.errors import UsageError, WrongPart
-from hilbench.plugin.check import Check, recorded
 from hilbench.results.limits import LimitSet
+from hilbench.run.check import Check, recorded
 from tests.rigs import PARTS, open_rig
 
 TWO_SUPPLIES = "wiring=four-probes"

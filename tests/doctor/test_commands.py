@@ -9,13 +9,13 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
-from hilbench.bench.setup import prepare
 from hilbench.chips.catalog import load_chip
 from hilbench.cli.app import app
-from hilbench.cli.init import init
+from hilbench.cli.rig.init import init
 from hilbench.doctor.plans import bundled_plans
 from hilbench.errors import UsageError
-from tests.doctor.visits import S35, S96
+from hilbench.rig.setup import prepare
+from tests.doctor.sessions import S35, S96
 from tests.processes import HILBENCH, PYTEST, call, finish, served, start, stored_runs, wait_for
 
 

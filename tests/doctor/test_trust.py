@@ -6,7 +6,7 @@ import re
 import pytest
 
 from hilbench import load_results
-from tests.doctor.visits import S35, S96, edited, on_virtual_rig, visit
+from tests.doctor.sessions import S35, S96, edited, on_virtual_rig, visit
 from tests.processes import HILBENCH, call, run_json, write_plan
 
 OVERDUE = ("timeout = 2.0", "calibration_due = 2020-01-31")

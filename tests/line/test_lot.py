@@ -9,8 +9,8 @@ import pytest
 from hilbench.line.lot import Lot
 from hilbench.line.reference import compare
 from hilbench.results.records import Measurement, Outcome, Run, RunVerdict, TestResult, Verdict
-from hilbench.results.store import LotCounts, Store
-from tests.store import made
+from hilbench.results.store.local import LotCounts, Store
+from tests.results.store import made
 
 CHIP = "CN91C4S96"
 

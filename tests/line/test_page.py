@@ -15,7 +15,7 @@ import pytest
 from hilbench.errors import UsageError
 from hilbench.line.loop import Line
 from hilbench.line.scans import SerialRule
-from hilbench.plugin.options import Options
+from hilbench.run.options import Options
 from hilbench.sim.rig import VirtualRig
 from tests.line.station import SIM, posix
 

@@ -9,7 +9,7 @@ import pytest
 from hilbench.errors import UsageError
 from hilbench.line.loop import Line
 from hilbench.line.scans import SerialRule
-from hilbench.plugin.options import Options
+from hilbench.run.options import Options
 from tests.line.station import SIM, eventually, posix
 
 STEERED = ("--plan", "test_steered.py")

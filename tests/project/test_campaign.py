@@ -91,7 +91,7 @@ def test_a_part_that_cannot_read_ddram_is_judged_by_its_pins():
 
 
 def test_a_part_on_the_older_datasheets_rates_is_said_to_be(monkeypatch):
-    from hilbench.sim.specimen import Specimen
+    from hilbench.sim.chip.specimen import Specimen
 
     def older(part):
         part.frame_hz, part.blink_hz = [80, 130, 64, 200], [0] * 8

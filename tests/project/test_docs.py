@@ -20,8 +20,8 @@ from hilbench.cli.app import app
 from hilbench.results.limits_file import load_limits
 from hilbench.results.store import Store
 from tests.processes import ENVIRONMENT, PYTEST, call, served
+from tests.results.store.made import keep_unit, reading
 from tests.signals.waves import com_table, i2c_levels, seg_table, wave
-from tests.store.made import keep_unit, reading
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

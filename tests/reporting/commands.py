@@ -3,10 +3,10 @@
 import typer
 from typer.testing import CliRunner
 
-from hilbench.cli.compare import compare
-from hilbench.cli.grr import grr
-from hilbench.cli.report import report
-from hilbench.cli.sync import sync
+from hilbench.cli.results.compare import compare
+from hilbench.cli.results.grr import grr
+from hilbench.cli.results.report import report
+from hilbench.cli.results.sync import sync
 
 _app = typer.Typer()
 for _command in (report, compare, grr, sync):

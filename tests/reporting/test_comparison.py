@@ -5,11 +5,11 @@ import pytest
 
 from hilbench.errors import UsageError
 from hilbench.reporting import compare_revisions
-from hilbench.reporting.equivalence import tost
+from hilbench.reporting.stats.equivalence import tost
 from hilbench.results.records import Bin, Measurement, Verdict, Waveform
 from tests.reporting.commands import hilbench
 from tests.reporting.reading_pages import page_text
-from tests.store.made import keep_unit, reading
+from tests.results.store.made import keep_unit, reading
 
 
 def verdicts(folder, **options):

@@ -10,9 +10,10 @@ from pystdf.IO import Parser
 
 from hilbench import load_results
 from hilbench.errors import UsageError
-from hilbench.reporting import exports, lot_report
+from hilbench.reporting import lot_report
+from hilbench.reporting.export import table_files
 from hilbench.results.records import Bin, Measurement, Verdict
-from tests.store.made import AWKWARD, CHIP, a_run, keep, keep_unit, reading
+from tests.results.store.made import AWKWARD, CHIP, a_run, keep, keep_unit, reading
 
 SERIALS = [*AWKWARD, "{=1+1}", "@x", "-1", "mailto:x", "<r><t>x</t></r>", "_x0041_"]
 
@@ -25,7 +26,7 @@ def awkward(store, tmp_path):
 
 
 def test_excel_gets_text_as_text_and_numbers_as_numbers(awkward, tmp_path, monkeypatch):
-    monkeypatch.setattr(exports, "_SHEET_ROWS", 10)
+    monkeypatch.setattr(table_files, "_SHEET_ROWS", 10)
     awkward.write(tmp_path / "lot.XLSX")
     book = openpyxl.load_workbook(tmp_path / "lot.XLSX")
     cells = [cell for sheet in book for row in sheet for cell in row]

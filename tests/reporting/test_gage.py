@@ -5,10 +5,10 @@ import pytest
 
 from hilbench.errors import UsageError
 from hilbench.reporting import gage_rr
-from hilbench.reporting.gage_anova import anova
+from hilbench.reporting.stats.gage_anova import anova
 from tests.reporting.commands import hilbench
 from tests.reporting.reading_pages import page_text
-from tests.store.made import keep_unit, reading
+from tests.results.store.made import keep_unit, reading
 
 STUDY = "part,appraiser,trial,value\n1,A,1,0.9\n1,A,2,1.1\n2,A,1,2.9\n2,A,2,3.1\n"
 

@@ -8,11 +8,11 @@ import pytest
 from hilbench import load_results
 from hilbench.errors import UsageError
 from hilbench.reporting import capability, lot_report, terminal
-from hilbench.reporting.process import part_average_limits
+from hilbench.reporting.stats.process import part_average_limits
 from hilbench.results.records import Bin, Measurement, Verdict
 from tests.reporting.commands import hilbench
 from tests.reporting.reading_pages import page_text
-from tests.store.made import AWKWARD, CHIP, a_run, a_test, keep, keep_unit, reading
+from tests.results.store.made import AWKWARD, CHIP, a_run, a_test, keep, keep_unit, reading
 
 
 def current(value, **fields):
@@ -151,7 +151,7 @@ def test_a_bad_selection_says_what_there_is(store, tmp_path):
 
 def test_importing_the_package_and_commands_loads_nothing_heavy():
     script = (
-        "import sys, hilbench.reporting, hilbench.cli.compare, hilbench.cli.grr, hilbench.cli.sync;"
+        "import sys, hilbench.reporting, hilbench.cli.app;"
         "print({'pandas', 'numpy', 'sqlalchemy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -11,7 +11,7 @@ from hilbench.reporting import capability, compare_revisions, gage_rr, lot_repor
 from hilbench.results.store import Store
 from tests.reporting.commands import hilbench
 from tests.reporting.reading_pages import page_text
-from tests.store.made import keep_unit, reading
+from tests.results.store.made import keep_unit, reading
 
 # AIAG MSA, 4th edition.
 AIAG_SQUARES = {"part": 88.3619, "appraiser": 3.1673, "interaction": 0.3590, "error": 2.7589}

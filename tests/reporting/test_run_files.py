@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hilbench.reporting import run_page
-from hilbench.reporting.pin_map import pin_map
-from hilbench.reporting.run_files import write_run_files
+from hilbench.reporting.run import page as run_page
+from hilbench.reporting.run.files import write_run_files
+from hilbench.reporting.run.pin_map import pin_map
 from hilbench.results.records import Measurement, Outcome, Verdict, Waveform
 from tests.reporting.reading_pages import page_text
-from tests.store.made import AWKWARD, a_run, a_test, reading
+from tests.results.store.made import AWKWARD, a_run, a_test, reading
 
 PINS = [f"COM{n}" for n in range(4)] + [f"SEG{n}" for n in range(96)]
 DETAILS = {

@@ -5,11 +5,11 @@ from contextlib import closing
 import numpy as np
 from pyftdi.ftdi import Ftdi
 
+from hilbench.sim.circuit.terminals import Probe, Relays, Source
+from hilbench.sim.circuit.wiring import MUXES
 from hilbench.sim.client import Control, usb_device
 from hilbench.sim.ports import Drive
 from hilbench.sim.rig import VirtualRig
-from hilbench.sim.terminals import Probe, Relays, Source
-from hilbench.sim.wiring import MUXES
 
 S40, S35, S48, S96 = PARTS = ("CN90C4S40", "CN90C8S35", "CN91C4S48", "CN91C4S96")
 SEGS = {S40: 40, S35: 35, S48: 48, S96: 96}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hilbench.sim.terminals import Probe
+from hilbench.sim.circuit.terminals import Probe
 from tests.sim.hands import S35, S40, S48, S96
 
 

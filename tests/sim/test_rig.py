@@ -13,12 +13,12 @@ import pytest
 import pyvisa
 from typer.testing import CliRunner
 
-from hilbench.cli.sim import app
+from hilbench.cli.rig.sim import app
 from hilbench.errors import RigError, UsageError
-from hilbench.sim.datasheets import DATASHEETS
+from hilbench.sim.chip.datasheets import DATASHEETS
+from hilbench.sim.chip.specimen import Specimen, open_points
 from hilbench.sim.rig import VirtualRig
 from hilbench.sim.settings import KEYS, SettingsError, parse_pairs, read_settings
-from hilbench.sim.specimen import Specimen, open_points
 from tests.sim.hands import PARTS, S35, S40, S96
 
 ROOT = Path(__file__).parents[2]
@@ -188,7 +188,7 @@ def test_serve_never_overwrites_a_real_rig_file(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGTERM cannot be caught on Windows")
 def test_serve_answers_state_until_it_is_terminated(tmp_path):
     file = tmp_path / "rig.toml"
-    command = [sys.executable, "-c", "from hilbench.cli.sim import app; app()", "serve"]
+    command = [sys.executable, "-c", "from hilbench.cli.rig.sim import app; app()", "serve"]
     process = subprocess.Popen(
         [*command, "--chip", S96.lower(), "--write-rig", file], stdout=subprocess.PIPE
     )

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hilbench.sim.terminals import Source
+from hilbench.sim.circuit.terminals import Source
 from tests.sim.hands import PARTS, S35, S40, S96, START, STOP, pins, put
 
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from hilbench.instruments.dialogue import Scpi
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
+from hilbench.instruments.scope.acquisition import Recorder, one_two_five
 from hilbench.instruments.scope.record import (
     Block,
     Request,
@@ -14,7 +14,7 @@ from hilbench.instruments.scope.record import (
     parse_preamble,
     transfer_seconds,
 )
-from hilbench.instruments.scope.recorder import Recorder, one_two_five
+from hilbench.instruments.scpi_session import Scpi
 from hilbench.links.clock import Clock
 
 _MODEL = r"^(?:KEYSIGHT|AGILENT)[^,]*,\s*(?:[DM]SO|EDU)-?X ?[1-4]\d\d([24])"

@@ -5,9 +5,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from hilbench.instruments.dialogue import Scpi, read_back
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
+from hilbench.instruments.scope.acquisition import Recorder
 from hilbench.instruments.scope.record import (
     Block,
     Request,
@@ -15,7 +15,7 @@ from hilbench.instruments.scope.record import (
     parse_preamble,
     transfer_seconds,
 )
-from hilbench.instruments.scope.recorder import Recorder
+from hilbench.instruments.scpi_session import Scpi, read_back
 from hilbench.links.clock import Clock
 
 _MODEL = r"^RIGOL[^,]*,\s*(?:(?:DS|MSO)1\d\d([24])Z|DHO[89]\d([24]))"

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-from hilbench.instruments.dialogue import Language, read_back
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.roles import Sample
+from hilbench.instruments.scpi_session import Language, read_back
 from hilbench.instruments.smu.tables import Accuracy, Commands
 
 _HIGHEST_VOLTS = 6.0

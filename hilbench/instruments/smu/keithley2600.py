@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from functools import partial
 
-from hilbench.instruments.dialogue import packed, refusal, spelt
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
+from hilbench.instruments.scpi_session import packed, refusal, spelt
 from hilbench.instruments.smu.channel import SourceMeter
 from hilbench.instruments.smu.tables import Accuracy, Commands, value_and_flag
 from hilbench.links.clock import Clock

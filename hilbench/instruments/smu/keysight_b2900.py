@@ -2,9 +2,9 @@
 
 import re
 
-from hilbench.instruments.dialogue import Scpi
 from hilbench.instruments.link import Link
 from hilbench.instruments.registry import Family
+from hilbench.instruments.scpi_session import Scpi
 from hilbench.instruments.smu.channel import SourceMeter
 from hilbench.instruments.smu.tables import Accuracy, Commands, value_and_flag
 from hilbench.links.clock import Clock

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from hilbench.instruments.dialogue import Scpi
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
+from hilbench.instruments.scpi_session import Scpi
 from hilbench.links.clock import Clock
 
 # By the end of the card's name: 34908A and DAQM908A are both "908".

@@ -6,14 +6,14 @@ reply to *IDN?.
 
 from collections.abc import Mapping, Sequence
 
-from hilbench.sim.instruments.b2900 import B2900
-from hilbench.sim.instruments.infiniivision import InfiniiVision
-from hilbench.sim.instruments.keithley2400 import Keithley2400
-from hilbench.sim.instruments.keithley2450 import Keithley2450
-from hilbench.sim.instruments.keithley2600 import Keithley2600
-from hilbench.sim.instruments.rigol_models import Dho800, Ds1000z
+from hilbench.sim.instruments.scope.infiniivision import InfiniiVision
+from hilbench.sim.instruments.scope.rigol_models import Dho800, Ds1000z
 from hilbench.sim.instruments.server import Endpoint, Fault
-from hilbench.sim.instruments.smu import Unconnected
+from hilbench.sim.instruments.smu.b2900 import B2900
+from hilbench.sim.instruments.smu.channel import Unconnected
+from hilbench.sim.instruments.smu.keithley2400 import Keithley2400
+from hilbench.sim.instruments.smu.keithley2450 import Keithley2450
+from hilbench.sim.instruments.smu.keithley2600 import Keithley2600
 from hilbench.sim.instruments.switch import Daq970
 from hilbench.sim.ports import Clock, ProbePort, RelayPort, SourcePort
 

@@ -1,0 +1,1 @@
+"""The measurement procedures that the bench offers to a test."""

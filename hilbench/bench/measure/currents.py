@@ -1,0 +1,162 @@
+"""The part's own supply currents: what the SMUs read, less what the rig and the board draw."""
+
+import math
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+
+from hilbench.bench.measure.ammeter import Ammeter, Current, Unsettled, aperture_for
+from hilbench.bench.measure.lcd_capture import LcdCapture
+from hilbench.bench.measure.waveforms import BOUND_TO_UNCERTAINTY, PROBE_TOLERANCE
+from hilbench.chips.driver import LcdDriver
+from hilbench.errors import BadSignal, RigError, SupplyInCompliance
+from hilbench.links.together import together
+from hilbench.reading import Reading
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.supplies import Supplies
+from hilbench.units import show
+
+_LONGEST_PERIOD = 0.5
+_SLOWEST_FRAME = 5.0  # of a faulty oscillator, as far as a capture can follow one
+
+
+@dataclass(frozen=True)
+class Currents:
+    """`supply` is what the datasheet's standby or operating current limits. `lcd` is VLCD's
+    own, and None where VLCD is strapped."""
+
+    supply: Reading
+    lcd: Reading | None
+
+
+class CurrentMeter:
+    def __init__(
+        self,
+        rig: OpenRig,
+        supplies: Supplies,
+        view: LcdCapture,
+        dut: LcdDriver,
+        baseline: Mapping[str, Current],
+    ) -> None:
+        self._rig = rig
+        self._supplies = supplies
+        self._view = view
+        self._dut = dut
+        self._baseline = baseline
+
+    def expect(self, mode: Mapping[str, int]) -> None:
+        """The aperture follows each part's own frame rate, so its references are never at hand."""
+        if period := self._view.known_period(mode):
+            for source in self._supplies.rails.values():
+                source.expect(aperture_for(period, self._rig.line_frequency))
+
+    async def rails(self) -> dict[str, Current]:
+        """Each rail's current into the part, corrected."""
+        running = bool(self._dut.mode["en"])
+        if not running and self._dut.chip.off_level == "unstated":
+            with suppress(Unsettled):
+                return await self._rails(running)
+            # This part runs on to the end of its frame, however long that takes.
+            await self._rig.sleep(_SLOWEST_FRAME)
+        return await self._rails(running)
+
+    async def _rails(self, running: bool) -> dict[str, Current]:
+        meters = {r: Ammeter(self._supplies, r, running=running) for r in self._supplies.rails}
+        try:
+            # The SMUs find their ranges while the scope finds the period.
+            loads, *_ = await together(self._prepare(running), self._choose_ranges(meters, running))
+            assert loads
+            aperture, probes = loads
+            # Probes that stay on anyway may as well be capturing meanwhile.
+            router = self._rig.router
+            cut = running and aperture < 0.99 * (self._view.known_period() or 0)
+            async with router.holding() if self._rig.file.roles.switch else nullcontext():
+                read = await together(*(m.read(aperture, cut=cut) for m in meters.values()))
+        finally:
+            await together(*(meter.release() for meter in meters.values()))
+        # A part that browns out falls back to standby, whose current would pass for any mode's.
+        if running and not (await self._dut.read_registers()).en:
+            if any(meter.starved for meter in meters.values()):
+                raise RigError(
+                    "The SMU's low range starved the part, which reset it. Check the decoupling "
+                    "capacitor, and what else draws from the rail."
+                )
+            raise SupplyInCompliance(
+                "The part reset itself with the display on. It draws more than the supply's "
+                f"{show(self._supplies.limits['vdd'], 'A')} limit, or loses EN."
+            )
+        currents = {role: self._corrected(role, c) for role, c in zip(meters, read, strict=True)}
+        from_vlcd = "vlcd" in currents and self._dut.chip.supply.vlcd_rail == "top"
+        feeding = "vlcd" if from_vlcd else "vdd"
+        currents[feeding] = currents[feeding].less(probes.amps, probes.uncertainty)
+        return currents
+
+    async def _choose_ranges(self, meters: Mapping[str, Ammeter], running: bool) -> None:
+        if not running and self._dut.chip.off_level == "unstated":
+            await self._view.settle()  # this part stops only at the end of the frame
+        await together(*(meter.choose_range() for meter in meters.values()))
+
+    async def _prepare(self, running: bool) -> tuple[float, Current]:
+        """The aperture, and what the probes that cannot be taken off will draw."""
+        mains = self._rig.line_frequency
+        if not running:
+            return 1 / mains, await self._static_probe_load()
+        period = await self._view.period()
+        if period and period > _LONGEST_PERIOD:
+            raise BadSignal(
+                f"The waveform takes {show(period, 's')} to repeat, far too long for any FR code, "
+                "so its current cannot be averaged. The oscillator is faulty."
+            )
+        await self._view.settle()
+        load = self._running_probe_load() if period else Current(0.0, 0.0)
+        return aperture_for(period or self._view.tabled_period(), mains), load
+
+    def _running_probe_load(self) -> Current:
+        """Every pin's mean is the middle of the swing, whatever the picture."""
+        chip, supplies = self._dut.chip, self._supplies
+        full = chip.drive_voltage(supplies.vdd, supplies.vlcd, 0)
+        drive = chip.drive_voltage(supplies.vdd, supplies.vlcd, self._dut.mode["evr"])
+        if chip.supply.vlcd_rail == "top":
+            middle, doubt = drive / 2, 0.0
+        else:
+            # The datasheet does not say which end of the swing EVR moves.
+            middle, doubt = supplies.vlcd + full / 2, (full - drive) / 2
+        conductance = sum(1 / ohms for ohms in self._rig.wiring.fixed_probes.values())
+        # The part's real drive may be a few per cent from the formula's.
+        doubt = math.hypot(doubt, middle * math.hypot(PROBE_TOLERANCE, 0.03))
+        return Current(middle * conductance, BOUND_TO_UNCERTAINTY * doubt * conductance)
+
+    async def _static_probe_load(self) -> Current:
+        probes = self._rig.wiring.fixed_probes
+        if not probes or self._dut.chip.off_level == "ground":
+            return Current(0.0, 0.0)
+        await self._view.settle()
+        amps = doubt = 0.0
+        for pin, trace in (await self._rig.scope.capture(list(probes), 0.005, 2000)).items():
+            level, accuracy = float(trace.volts.mean()), self._rig.scope.gain_accuracy
+            # A pin near a rail is on it, and the rail is known better than the scope can read it.
+            for rail in (0.0, self._supplies.vlcd):
+                if abs(level - rail) < 0.1 + 2 * accuracy * rail:
+                    level, accuracy = rail, 0.0
+            amps += level / probes[pin]
+            doubt += math.hypot(accuracy, PROBE_TOLERANCE) * level / probes[pin]
+        return Current(amps, BOUND_TO_UNCERTAINTY * doubt)
+
+    def _corrected(self, role: str, current: Current) -> Current:
+        taken = Current(0.0, 0.0)
+        if role in self._baseline:
+            # Leakage was taken at the nominal supply, and is mostly resistive.
+            nominal = dict(zip(("vdd", "vlcd"), self._supplies.resolve(None, None), strict=True))
+            scale = getattr(self._supplies, role) / nominal[role] if nominal[role] else 1.0
+            leak = self._baseline[role]
+            taken = Current(scale * leak.amps, scale * leak.uncertainty)
+        if role == "vdd":
+            board = self._rig.file.board
+            taken = taken.less(-board.other_current, board.other_current_uncertainty)
+        left = current.less(taken.amps, taken.uncertainty)
+        if taken.amps > 0 and left.amps < -(2 * left.uncertainty + 10e-9) and role == "vdd":
+            raise RigError(
+                f"VDD draws {show(current.amps, 'A')}, less than the {show(taken.amps, 'A')} that "
+                "is to be subtracted. Correct board.other_current, or take the baseline again."
+            )
+        return left

@@ -1,0 +1,145 @@
+"""Looking at running COM and SEG pins: captures, folded onto the frame of a reference COM."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbench.chips.driver import LcdDriver
+from hilbench.errors import BadSignal, UsageError
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.supplies import Supplies
+from hilbench.signals import lcd
+from hilbench.signals.shape import Floats
+from hilbench.signals.trace import Trace
+
+_POINTS = 5000
+_PERIODS = 2.3
+SLOWEST = 0.7  # of the tabled frame rate: where the first look stops
+_LONGEST_RECORD = 20.0
+# Two channels' gains cannot differ by more than this, so a larger difference is the pin's.
+_GAIN_SPREAD = 0.1
+
+
+@dataclass(frozen=True)
+class PinView:
+    pin: str
+    trace: Trace
+    timing: lcd.Timing
+    steps: lcd.Steps
+    reference: lcd.Steps  # of the same record
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.steps.volts))
+
+    @property
+    def drive(self) -> float:
+        return float(np.ptp(self.reference.volts))
+
+    @property
+    def full_swing(self) -> bool:
+        return abs(self.span / self.drive - 1) < _GAIN_SPREAD
+
+    @property
+    def shares(self) -> Floats:
+        """The plateaus as shares of the drive. A full swing cancels its channel's gain error."""
+        bottom, own = float(self.reference.volts.min()), float(self.steps.volts.min())
+        if self.full_swing and abs(own - bottom) < _GAIN_SPREAD * self.drive:
+            return (self.steps.volts - own) / self.span
+        return (self.steps.volts - bottom) / self.drive
+
+    @property
+    def noise(self) -> float:
+        """Standard uncertainty of one plateau: its noise, and a quarter step of nonlinearity."""
+        return math.hypot(self.steps.noise, self.trace.resolution / 4 / math.sqrt(3))
+
+
+class LcdCapture:
+    def __init__(self, rig: OpenRig, supplies: Supplies, dut: LcdDriver) -> None:
+        self._rig = rig
+        self._supplies = supplies
+        self._dut = dut
+        self._rates: dict[tuple[float, ...], float] = {}  # frames a second, as measured
+        self._searched: set[str] = set()
+        self._looking: asyncio.Future[object] | None = None
+
+    async def look(self, pins: Sequence[str], reference: str | None = None) -> dict[str, PinView]:
+        """The reference and those pins, in as few captures as the wiring allows."""
+        if not self._dut.mode["en"]:
+            raise UsageError("The display is off, so it has no waveform. Call dut.display_on().")
+        wiring = self._rig.wiring
+        reference = reference or wiring.reference
+        views: dict[str, PinView] = {}
+        self._looking = looking = asyncio.get_running_loop().create_future()
+        try:
+            await self.settle()
+            for group in wiring.groups(pins, reference):
+                views = await self._capture(reference, group) | views
+        finally:
+            looking.set_result(None)
+            self._looking = None
+        return views
+
+    async def period(self) -> float | None:
+        """Of the waveform in the present mode, as measured. None if no waveform shows."""
+        if self.known_period() is None and self._looking:
+            await asyncio.shield(self._looking)
+        if self.known_period() is None:
+            with contextlib.suppress(BadSignal):
+                await self.look([])
+        return self.known_period()
+
+    def tabled_period(self) -> float:
+        mode = self._dut.mode
+        return (1 + mode["lf"]) / self._dut.chip.rates.frame[mode["fr"]]
+
+    async def settle(self) -> None:
+        """A command takes effect by the end of the frame, where the datasheets say at all."""
+        await self._rig.sleep(1 / self._dut.chip.rates.frame[self._dut.mode["fr"]] / SLOWEST)
+
+    def known_period(self, mode: Mapping[str, int] | None = None) -> float | None:
+        """Of the present mode or another, if a capture has already shown its frame rate."""
+        mode = mode or self._dut.mode
+        rate = self._rates.get(self._key(mode))
+        return (1 + mode["lf"]) / rate if rate else None
+
+    def _key(self, mode: Mapping[str, int]) -> tuple[float, ...]:
+        return self._supplies.vdd, mode["fr"], mode.get("ulp", 0)
+
+    async def _capture(self, reference: str, pins: list[str]) -> dict[str, PinView]:
+        duration = _PERIODS * (self.known_period() or self.tabled_period() / SLOWEST)
+        # A bad oscillator can be far out, so follow it: four times longer or shorter each try.
+        # That search is slow, and is made only once for a pin that shows nothing.
+        for tries_left in reversed(range(2 if reference in self._searched else 6)):
+            traces = await self._rig.scope.capture([reference, *pins], duration, _POINTS)
+            try:
+                timing = lcd.find_timing(traces[reference], self._dut.chip.coms, int(reference[3:]))
+                steps = {pin: lcd.fold(trace, timing) for pin, trace in traces.items()}
+                break
+            except lcd.SignalError as error:
+                level = float(traces[reference].volts.mean())
+                at_ground = isinstance(error, lcd.Flat) and level < 0.3 and duration > 0.25
+                duration *= 0.25 if isinstance(error, lcd.Undersampled) else 4
+                if at_ground or not tries_left or duration > _LONGEST_RECORD:
+                    self._searched.add(reference)
+                    raise BadSignal(_no_waveform(reference, error, level)) from None
+        self._rates[self._key(self._dut.mode)] = timing.frame_hz
+        return {
+            pin: PinView(pin, traces[pin], timing, steps[pin], steps[reference]) for pin in traces
+        }
+
+
+def _no_waveform(pin: str, error: lcd.SignalError, level: float) -> str:
+    if isinstance(error, lcd.Flat):
+        return (
+            f"{pin} stays at {level:.2f} V with the display on. The pin is open, or EN has no "
+            "effect. If every part does this, check the probe with `hilbench doctor`."
+        )
+    return (
+        f"{pin} does not show a COM waveform. It is shorted to another pin or swapped with one, "
+        "or its levels are far out. If every part does this, run `hilbench doctor`."
+    )

@@ -1,0 +1,220 @@
+"""DC measurements with the `pin` source. It is off whenever a relay moves."""
+
+import math
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+
+from hilbench.bench.measure.lcd_capture import LcdCapture
+from hilbench.chips.driver import LcdDriver
+from hilbench.chips.model import SOURCE_GAP
+from hilbench.errors import BadSignal, RigError
+from hilbench.i2c.master import I2cMaster
+from hilbench.instruments.roles import Sample, Source
+from hilbench.reading import Reading
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.rigfile import Relay
+from hilbench.rig.supplies import Supplies
+
+_TEST_CURRENT = 10e-6
+_CLAMP = 0.2  # beyond the pin's level: an open pin stays inside its rating
+_OPEN = 2e6  # what the smallest current can tell from an open pin
+_SOURCE_OFFSET = 2e-9
+_SDA_LOAD = 3e-3
+_PULL_UP_TOLERANCE = 0.05
+_LINE_LIMIT = 100e-6
+
+
+class PinSource:
+    def __init__(self, rig: OpenRig, supplies: Supplies, view: LcdCapture, dut: LcdDriver) -> None:
+        self._rig = rig
+        self._wiring = rig.wiring
+        self._supplies = supplies
+        self._view = view
+        self._dut = dut
+
+    async def on_resistances(self, pins: Iterable[str]) -> list[Reading]:
+        self._wiring.require("pin")
+        routes = {pin: self._wiring.forcing(pin) for pin in pins}
+        await self._dut.display_off()
+        await self._view.settle()
+        grounded = self._dut.chip.off_level == "ground"
+        clamp = _CLAMP if grounded else self._supplies.vlcd + _CLAMP
+        source = self._rig.sources["pin"]
+        await source.source_current(_TEST_CURRENT, limit=clamp)
+        found = {}
+        async with self._rig.router.holding():
+            for pin, relays in routes.items():
+                await source.set_level(_TEST_CURRENT)
+                async with self._joined(relays), self._supplies.signal("pin"):
+                    found[pin] = await self._resistance(source, grounded)
+        if silent := [pin for pin in routes if not found[pin] and pin in self._wiring.probed]:
+            await self._prove_reach_to_pin(silent[0])
+        floating = not grounded and not any(found.values())
+        why = "every pin floats with the display off, which the datasheet allows" * floating
+        return [
+            Reading(ohms[0], "Ω", ohms[1], {"pin": pin})
+            if ohms
+            else Reading(
+                _OPEN,
+                "Ω",
+                0.0,
+                {"pin": pin},
+                note="open, or more than this",
+                clamped=True,
+                unjudged=why,
+            )
+            for pin, ohms in found.items()
+        ]
+
+    async def sda_low_voltage(self, bus: I2cMaster) -> Reading:
+        """The part is held in an ACK. The pull-up gives part of the 3 mA, the source the rest."""
+        relays, vdd = self._wiring.forcing("SDA"), self._supplies.vdd
+        source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
+        await self._prove_reach_to_line("SDA")
+        await source.source_current(_SDA_LOAD, limit=min(vdd, 1.9))
+        await source.set_level(0.0)
+        async with (
+            self._rig.router.holding(),
+            bus.holding_ack(self._dut.chip.address),
+            self._joined(relays, release=True),
+            self._supplies.signal("pin"),
+        ):
+            volts = 0.0
+            for _ in range(3):
+                sample = await self._force(source, _SDA_LOAD - (vdd - volts) / pull_up)
+                volts = sample.value
+        load_error = _PULL_UP_TOLERANCE * (vdd - volts) / pull_up / _SDA_LOAD
+        glass = _SDA_LOAD * self._rig.file.part.ito_resistance
+        if glass > max(volts, 0) + sample.uncertainty:
+            raise RigError(
+                f"SDA is at {volts:.2f} V, less than the {glass:.2f} V that is to be subtracted "
+                "for the glass. Correct part.ito_resistance."
+            )
+        return Reading(
+            volts - glass,
+            "V",
+            math.hypot(sample.uncertainty, load_error * volts),
+            {"pin": "SDA"},
+            {"vdd": vdd},
+            clamped=sample.limited,
+        )
+
+    async def input_currents(self) -> list[Reading]:
+        """Into SCL and SDA at VDD and at GND, with each lifted from its pull-up."""
+        self._wiring.require("bus_lift")
+        source, relays = self._rig.sources["pin"], self._rig.file.relays
+        high, readings = self._supplies.vdd - SOURCE_GAP, []
+        for pin, lift in (("SCL", relays.lift_scl), ("SDA", relays.lift_sda)):
+            assert lift
+            await self._prove_reach_to_line(pin)
+            await source.source_voltage(high, limit=_LINE_LIMIT)
+            await source.float_when_off()
+            async with (
+                self._rig.router.holding(),
+                self._joined(self._wiring.forcing(pin) | {lift}, release=True),
+                self._supplies.signal("pin"),
+            ):
+                # High last, so that the line is where its pull-up will hold it.
+                for name, level in (("low", 0.0), ("high", high)):
+                    sample = await self._force(source, level)
+                    conditions = {"pin": pin, "level": name}
+                    readings.append(
+                        Reading(
+                            sample.value,
+                            "A",
+                            sample.uncertainty,
+                            conditions,
+                            clamped=sample.limited,
+                        )
+                    )
+        return readings
+
+    async def _prove_reach_to_line(self, line: str) -> None:
+        """An open lead reads as no leakage at all. Just under VDD, the pull-up must show."""
+        source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
+        drop = min(0.4 * _LINE_LIMIT * pull_up, 0.5)
+        await source.source_voltage(level := self._supplies.vdd - drop, limit=_LINE_LIMIT)
+        await source.float_when_off()
+        sample = await self._force_once(line, level)
+        if not sample.limited and sample.value > -0.25 * drop / pull_up:
+            raise _out_of_reach(line, "its pull-up")
+
+    async def _prove_reach_to_pin(self, pin: str) -> None:
+        """An open lead reads as an open or floating pin. The running display tells them apart."""
+        source, top = self._rig.sources["pin"], max(self._supplies.vdd, self._supplies.vlcd)
+        await self._dut.display_on()
+        try:
+            if not await self._is_driven(pin):
+                return
+            await source.source_current(_TEST_CURRENT / 100, limit=top + _CLAMP)
+            sample = await self._force_once(pin, _TEST_CURRENT / 100)
+            if not sample.value < top:
+                raise _out_of_reach(pin, "the waveform that the scope sees there")
+        finally:
+            await self._dut.display_off()
+
+    async def _is_driven(self, pin: str) -> bool:
+        with suppress(BadSignal):
+            view = (await self._view.look([pin]))[pin]
+            # Whatever the picture, a pin's mean is the middle of the swing.
+            return abs(float(view.shares.mean()) - 0.5) < 0.1
+        return False
+
+    async def _resistance(self, source: Source, grounded: bool) -> tuple[float, float] | None:
+        """Ohms and uncertainty, or None for an open pin.
+
+        The clamp guards only the way up when the pins rest high, so current is drawn out of a
+        pin only after current into it has shown that it is connected.
+        """
+        for first in (_TEST_CURRENT, _TEST_CURRENT / 10, _TEST_CURRENT / 100):
+            if not (upper := await self._force(source, first)).limited:
+                break
+        else:
+            return None
+        second = -first
+        if not grounded:
+            resting = (await self._force(source, 0.0)).value
+            second = second if 2 * resting - upper.value > -_CLAMP else 0.0
+        lower = await self._force(source, second)
+        ohms = (upper.value - lower.value) / (first - second)
+        if lower.limited or ohms > _OPEN:
+            return None
+        # The meter's offset cancels in the difference; half is kept for its noise.
+        return ohms, math.hypot(
+            (0.003 + _SOURCE_OFFSET / first) * ohms, upper.uncertainty / 2 / (first - second)
+        )
+
+    async def _force_once(self, pin: str, level: float) -> Sample:
+        """Join the source to a pin for one reading, as it is set up."""
+        async with (
+            self._rig.router.holding(),
+            self._joined(self._wiring.forcing(pin), release=True),
+            self._supplies.signal("pin") as source,
+        ):
+            return await self._force(source, level)
+
+    async def _force(self, source: Source, level: float) -> Sample:
+        await source.set_level(level)
+        await self._rig.sleep(0.002)
+        sample = await source.measure(1 / self._rig.line_frequency)
+        if not math.isfinite(sample.value) and not sample.limited:
+            raise RigError("The pin SMU reads over range inside its limit. Run its self-test.")
+        return sample
+
+    @asynccontextmanager
+    async def _joined(
+        self, relays: Iterable[Relay], *, release: bool = False
+    ) -> AsyncIterator[None]:
+        await self._rig.router.move_to(relays)
+        try:
+            yield
+        finally:
+            if release and self._supplies.signals_off:
+                await self._rig.router.move_to(())
+
+
+def _out_of_reach(pin: str, sign: str) -> RigError:
+    return RigError(
+        f"The pin SMU does not reach {pin}: it finds no sign of {sign}. "
+        "Check roles.pin, that SMU's lead, and the mux's pin_relay."
+    )

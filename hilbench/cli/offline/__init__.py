@@ -1,0 +1,1 @@
+"""The commands that need neither a rig nor stored results."""

@@ -1,0 +1,91 @@
+"""The order of the checks, what each one needs, and the power-off that always ends them."""
+
+from functools import partial
+from pathlib import Path
+
+from hilbench.doctor.checklist import Checklist, Status
+from hilbench.doctor.instruments import ADAPTER, SAFE, SCOPE, check_links
+from hilbench.doctor.powered import Socket
+from hilbench.doctor.probes import ProbeSurvey, check_bus_levels
+from hilbench.errors import HilbenchError
+from hilbench.links.journal import Journal
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.setup import RigSetup
+from hilbench.run.stop_signals import Aborted, Pilot, TimedOut
+
+_LOCK, _SUPPLY, _BUS, _PART, _EMPTY = "Rig lock", "Supply", "Bus", "Part", "Empty socket"
+_LONGEST = 600.0  # a real scope can take seconds for each capture
+
+
+class DoctorSession:
+    def __init__(self, setup: RigSetup, checklist: Checklist, results: Path) -> None:
+        self._rig = OpenRig(setup, Journal())
+        self._checklist = checklist
+        self._results = results
+        self._socket: Socket | None = None
+
+    def make(self, pilot: Pilot, *, baseline: bool, lock_wait: float) -> None:
+        """Returns, even after a signal, only once the outputs are off and the rig is free."""
+        try:
+            with pilot.phase(lock_wait + _LONGEST):
+                pilot.run(self._walk(baseline, lock_wait))
+        except Aborted as abort:
+            self._checklist.add("The rest", Status.UNCHECKED, str(abort))
+        except TimedOut:
+            text = f"It took over {_LONGEST:g} s. Check the instruments' links, and try again."
+            self._checklist.add("The rest", Status.FAILED, text)
+        finally:
+            pilot.finish(self._leave())
+
+    async def _walk(self, baseline: bool, lock_wait: float) -> None:
+        rig, attempt = self._rig, self._checklist.attempt
+        if not await attempt(_LOCK, partial(self._claim, lock_wait)):
+            self._checklist.allows("The rest", _LOCK)
+            return
+        await check_links(rig, self._checklist)
+        self._socket = socket = Socket(rig, self._results)
+        await attempt(_SUPPLY, socket.power_gently, SAFE)
+        await attempt(_BUS, socket.bus, _SUPPLY, ADAPTER)
+        if baseline:
+            # A bus that cannot show an ACK cannot show that the socket is empty.
+            await attempt(_EMPTY, socket.empty, _BUS)
+            await attempt("Baseline", socket.take_baseline, _EMPTY)
+            return
+        await attempt(_PART, socket.part, _BUS)
+        await attempt("Other addresses", socket.other_addresses, _BUS)
+        probes = await self._check_probes(socket)
+        if not rig.wiring.lacks("bus_probes"):
+            await attempt("Bus levels", partial(check_bus_levels, socket.unit), *probes)
+        # Where pins may rest above ground, what fixed probes draw is worked out from the scope.
+        loaded = rig.wiring.fixed_probes and rig.wiring.chip.off_level != "ground"
+        await attempt("Leakage", socket.leakage_with_part, _PART, *(probes if loaded else ()))
+
+    async def _claim(self, lock_wait: float) -> str:
+        await self._rig.claim(lock_wait)
+        return "No other job has the rig."
+
+    async def _check_probes(self, socket: Socket) -> list[str]:
+        """The names of the checks that make the scope's readings trustworthy."""
+        if not self._checklist.allows("Probes", _PART, SCOPE):
+            return ["Probes"]
+        try:
+            findings = await ProbeSurvey(socket.unit).findings()
+        except HilbenchError as error:
+            self._checklist.add("Probes", Status.FAILED, str(error))
+            return ["Probes"]
+        for each in findings:
+            self._checklist.add(each.check, each.status, each.text)
+        return [each.check for each in findings if each.status is not Status.WARNING]
+
+    async def _leave(self) -> None:
+        try:
+            if self._socket and self._rig.live:
+                await self._checklist.attempt("Power off", partial(self._power_off, self._socket))
+            for complaint in await self._rig.complaints():
+                self._checklist.add("Virtual part", Status.FAILED, complaint)
+        finally:
+            await self._rig.close()
+
+    async def _power_off(self, socket: Socket) -> str:
+        await socket.unit.power_off()
+        return "Every output is confirmed off."

@@ -1,0 +1,254 @@
+"""The scope role: one record at a time, with the checks that every model needs."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+
+from hilbench.instruments.link import Link, Session
+from hilbench.instruments.roles import Trigger
+from hilbench.instruments.scope.record import Block, History, Request, Window, check_fit, to_trace
+from hilbench.instruments.scpi_session import Scpi, read_back
+from hilbench.links.clock import Clock
+from hilbench.signals.trace import Trace
+
+_VERTICAL_DIVISIONS = 8
+_RESET_SECONDS = 10.0
+
+
+def one_two_five(least: float) -> float:
+    """The smallest of ... 1, 2, 5, 10 ... that is at least `least`."""
+    power = math.floor(math.log10(least))
+    steps = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
+    return next(step for step in steps if step >= least * (1 - 1e-9))
+
+
+def two_digits(least: float) -> float:
+    """The smallest number of two significant digits that is at least `least`."""
+    power = math.floor(math.log10(least)) - 1
+    return float(f"{math.ceil(least / 10.0**power - 1e-9)}e{power}")
+
+
+class Recorder(ABC):
+    """A family supplies the steps; their order, the waits and the checks are here."""
+
+    gain_accuracy: float
+    timebase_accuracy: float
+    _divisions: int
+    _fine_timebase: bool
+    _thins: bool  # sends as many points as are asked for, picked from a deeper record
+    _offset_sign: int  # of the offset that brings a positive voltage to the screen's centre
+    _timebase_names: tuple[str, str]  # seconds per division; time from trigger to centre
+    _edge_prefix: str
+
+    def __init__(self, link: Link, clock: Clock, scpi: Scpi, channel_count: int) -> None:
+        self.channel_count = channel_count
+        self._link = link
+        self._clock = clock
+        self._scpi = scpi
+        self._window: Window | None = None
+        self._prepared_at = -1
+        self._known: dict[str, object] = {}
+        self._request: Request | None = None
+        self._length = 0.0
+        self._due = 0.0
+        self._finished = False
+        self._history = History()
+
+    @abstractmethod
+    def _defaults(self) -> list[str]:
+        """Commands that follow a reset."""
+
+    @abstractmethod
+    def _start(self, session: Session, request: Request, window: Window) -> None:
+        """Set the timebase and the trigger, and begin a single acquisition."""
+
+    @abstractmethod
+    def _is_armed(self, session: Session, request: Request) -> bool:
+        """Whether the scope has come to wait for its trigger. If it has none, force one, and
+        return only once the scope has taken that."""
+
+    @abstractmethod
+    def _is_done(self, session: Session, request: Request) -> bool: ...
+
+    @abstractmethod
+    def _fetch(self, session: Session, channel: int, request: Request) -> Block: ...
+
+    async def prepare(self, ratios: Mapping[int, float], low: float, high: float) -> None:
+        if not ratios or not all(1 <= channel <= self.channel_count for channel in ratios):
+            raise self._link.error(
+                f"the probes are on channels {sorted(ratios)}, but this model has 1 to "
+                f"{self.channel_count}. Correct the probes in the rig file."
+            )
+        if not 0 < high - low < math.inf:
+            raise self._link.error(f"{low:g} V to {high:g} V is no window. Give the lower first.")
+        window = Window(dict(ratios), low, high)
+        self._window, self._request, self._prepared_at = window, None, -1
+        await self._link.run(lambda session: self._scpi.ask(session, ["*RST"], [], _RESET_SECONDS))
+        # A Rigol DHO answers 0 where others hold the reply back.
+        await self._poll(
+            lambda session: session.number(session.query("*OPC?", extra=_RESET_SECONDS)) == 1,
+            _RESET_SECONDS,
+            "the reset does not end. Switch the scope off and on.",
+        )
+        await self._link.run(lambda session: self._show(session, window))
+
+    async def arm(self, duration: float, points: int, trigger: Trigger | None = None) -> None:
+        window = self._shown([trigger.channel] if trigger else [])
+        if not (0 < duration < math.inf and points > 0):
+            raise self._link.error(f"a record of {duration:g} s and {points} points is empty.")
+        request = Request(duration, points, trigger)
+        self._request, self._finished = None, False
+
+        def start(session: Session) -> bool | None:
+            if self._prepared_at != session.failures:
+                return None
+            self._history.record += 1
+            self._start(session, request, window)
+            return self._is_armed(session, request)
+
+        while (armed := await self._link.run(start)) is None:
+            # Something has failed since. The scope may have restarted, with other probe ratios.
+            await self.prepare(window.ratios, window.low, window.high)
+        if not armed:
+            await self._clock.sleep(request.lead * self._length)
+            await self._poll(
+                lambda session: self._is_armed(session, request),
+                self._length,
+                "the scope does not arm. Check its display for a message.",
+            )
+        self._due = time.monotonic() + (1 - request.lead) * self._length
+        self._request = request
+
+    async def finish(self) -> None:
+        request = self._request
+        if not request:
+            raise self._link.error("no record has been begun. Arm the scope first.")
+        if self._finished:
+            return
+        if (left := self._due - time.monotonic()) > 0:
+            await self._clock.sleep(left)
+        trigger = request.trigger
+        await self._poll(
+            lambda session: self._is_done(session, request),
+            self._length,
+            f"the trigger never came: no edge through {trigger.level:g} V on channel "
+            f"{trigger.channel}. Check that probe and its pin."
+            if trigger
+            else "the record does not end. Check the scope's display for a message.",
+        )
+        self._finished = True
+
+    async def read(self, channels: Sequence[int]) -> list[Trace]:
+        window, request = self._shown(channels), self._request
+        if not (request and self._finished):
+            raise self._link.error("there is no finished record. Arm the scope and wait for it.")
+
+        def job(session: Session) -> list[Trace]:
+            self._consult_witness(session, channels, request, window)
+            blocks = [self._fetch(session, channel, request) for channel in channels]
+            self._scpi.ask(session, [], [])
+            for channel, block in zip(channels, blocks, strict=True):
+                check_fit(session, channel, block, request, self._length, window)
+                self._history.check(session, channel, block, request)
+            return [to_trace(block) for block in blocks]
+
+        return await self._link.run(job)
+
+    def _consult_witness(
+        self, session: Session, channels: Sequence[int], request: Request, window: Window
+    ) -> None:
+        """A stale record shows only on a channel that is fetched as it was the last time. If
+        none of those asked for is, fetch one more."""
+        if not self._history.witness:
+            return
+        record, channel, earlier = self._history.witness
+        alike = channel in channels and not (self._thins and earlier.points != request.points)
+        if record != self._history.record and channel in window.ratios and not alike:
+            self._history.check(session, channel, self._fetch(session, channel, earlier), earlier)
+
+    def _show(self, session: Session, window: Window) -> None:
+        scale = one_two_five((window.high - window.low) / _VERTICAL_DIVISIONS)
+        offset = self._offset_sign * (window.low + window.high) / 2
+        self._scpi.ask(session, self._defaults(), [])
+        for channel in range(1, self.channel_count + 1):
+            name = f":CHAN{channel}"
+            if channel not in window.ratios:
+                self._scpi.ask(session, [f"{name}:DISP 0"], [])
+                continue
+            # The ratio goes first, since it multiplies the scale and the offset.
+            settings = {"DISP": 1, "PROB": window.ratios[channel], "SCAL": scale, "OFFS": offset}
+            coupling, *replies = self._scpi.ask(
+                session,
+                [f"{name}:COUP DC"]
+                + [self._scpi.setting(f"{name}:{key}", value) for key, value in settings.items()],
+                [f"{name}:{key}?" for key in ("COUP", *settings)],
+            )
+            if coupling != "DC":
+                raise session.error(f"channel {channel} is not DC coupled. Check its probe.")
+            for (key, value), reply in zip(settings.items(), replies, strict=True):
+                slack = scale / 20 if key == "OFFS" else 0
+                read_back(session, f"{name}:{key}", reply, value, slack=slack)
+        self._known, self._prepared_at = {}, session.failures
+
+    def _set_timebase(self, session: Session, request: Request) -> None:
+        least = request.duration / self._divisions
+        scale_name, position_name = self._timebase_names
+        # Fine steps are not documented. If the scope takes a shorter one, use a coarse step.
+        for scale in [two_digits(least)] * self._fine_timebase + [one_two_five(least)]:
+            position = (0.5 - request.lead) * scale * self._divisions
+            found_scale, found_position = self._scpi.ask(
+                session,
+                [
+                    self._scpi.setting(scale_name, scale),
+                    self._scpi.setting(position_name, position),
+                ],
+                [f"{scale_name}?", f"{position_name}?"],
+            )
+            if least * (1 - 1e-6) <= session.number(found_scale) <= scale * 1.03:
+                break
+        read_back(session, "the timebase", found_scale, scale, share=0.03)
+        read_back(session, "the trigger's position", found_position, position, share=0.03)
+        self._length = session.number(found_scale) * self._divisions
+
+    def _set_trigger(self, session: Session, request: Request, window: Window) -> None:
+        # With no trigger, park it above the signals: the scope then waits until it is forced.
+        trigger = request.trigger or Trigger(min(window.ratios), window.high, rising=True)
+        if self._known.get("trigger") == trigger:
+            return
+        name = self._edge_prefix
+        source, slope = f"CHAN{trigger.channel}", "POS" if trigger.rising else "NEG"
+        *found, level = self._scpi.ask(
+            session,
+            [
+                f"{name}:SOUR {source}",
+                f"{name}:SLOP {slope}",
+                self._scpi.setting(f"{name}:LEV", trigger.level),
+            ],
+            [f"{name}:SOUR?", f"{name}:SLOP?", f"{name}:LEV?"],
+        )
+        if found != [source, slope]:
+            raise session.garbled(";".join(found))
+        slack = (window.high - window.low) / 100
+        read_back(session, "the trigger level", level, trigger.level, slack=slack)
+        self._known["trigger"] = trigger
+
+    async def _poll(self, ready: Callable[[Session], bool], seconds: float, failure: str) -> None:
+        # The deadline is in wall time, since a virtual rig's clock jumps.
+        deadline = time.monotonic() + seconds + self._link.timeout
+        step = 1e-3
+        while True:
+            late = time.monotonic() > deadline
+            if await self._link.run(ready):
+                return
+            if late:
+                raise self._link.error(failure)
+            await self._clock.sleep(step)
+            step = min(step * 1.3, max(0.02, seconds / 50))
+
+    def _shown(self, channels: Sequence[int]) -> Window:
+        if not self._window:
+            raise self._link.error("the scope has not been prepared. Prepare it first.")
+        if hidden := [channel for channel in channels if channel not in self._window.ratios]:
+            raise self._link.error(f"channel {hidden[0]} has no probe. Add it to the rig file.")
+        return self._window

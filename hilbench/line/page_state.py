@@ -1,0 +1,151 @@
+"""What the operator page shows, as one JSON object. A page that reloads gets all of it again."""
+
+import json
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+from hilbench.line.lot import Lot
+from hilbench.line.terminal import shortened
+from hilbench.line.unit import Tested
+from hilbench.results.judge import limits_text
+from hilbench.results.records import Measurement, Outcome, TestResult, Verdict, conditions_text
+from hilbench.run.summary import printable
+from hilbench.units import show
+
+_MOST_READINGS = 8
+_NO_UNIT: dict[str, object] = {
+    **dict.fromkeys(("serial", "message", "pause"), ""),
+    **dict.fromkeys(("tags", "steps", "readings"), ()),
+    **dict.fromkeys(("bin", "compared", "refused"), None),
+    "more": 0,
+    "safe": True,
+}
+
+
+class PageState:
+    """`state` is ready, testing, rejected, a run's verdict, drift or alarm."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._watchers: list[Callable[[], object]] = []
+        self._shown: dict[str, Any] = {"ended": False}
+        self._names: Sequence[str] = ()
+        self._steps: list[tuple[str, float | None]] = []
+
+    def snapshot(self) -> tuple[str, bool]:
+        """The JSON, and whether it is the last."""
+        with self._lock:
+            return json.dumps(self._shown), self._shown["ended"]
+
+    @contextmanager
+    def watched(self, changed: Callable[[], object]) -> Iterator[None]:
+        with self._lock:
+            self._watchers.append(changed)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._watchers.remove(changed)
+
+    def started(self, lot: Lot, station: str, steps: Sequence[str], *, numbering: bool) -> None:
+        self._names = [printable(name) for name in steps]
+        self._clear(
+            "ready",
+            chip=lot.chip,
+            lot=printable(lot.name),
+            station=printable(station),
+            simulated=lot.simulated,
+            numbering=numbering,
+            names=self._names,
+            last_s=None,
+            **_figures(lot),
+        )
+
+    def resumed(self) -> None:
+        self._clear("ready")
+
+    def rejected(self, text: str, why: str) -> None:
+        # The last verdict goes, or it would seem to be that of the part now in the socket.
+        self._clear("rejected", serial=shortened(text), message=printable(why))
+
+    def refused(self, text: str, why: str) -> None:
+        self._set(refused={"text": shortened(text), "why": why})
+
+    def testing(self, serial: str, *, retest: bool, reference: bool, retried: bool) -> None:
+        flags = {"retest": retest, "reference": reference, "retried": retried}
+        tags = [name for name, value in flags.items() if value]
+        refused = self._shown["refused"] if retried else None
+        self._clear("testing", serial=printable(serial), tags=tags, safe=False, refused=refused)
+
+    def step_began(self) -> None:
+        self._steps.append(("running", None))
+        self._set(steps=list(self._steps))
+
+    def step_ended(self, result: TestResult) -> None:
+        self._steps[-1] = result.outcome, result.duration_s
+        self._set(steps=list(self._steps))
+
+    def verdict(self, tested: Tested, lot: Lot, *, pause: str) -> None:
+        finished, run, comparison = tested.finished, tested.finished.run, tested.comparison
+        readings, messages = _failures(finished.tests) if run.verdict == "fail" else ([], [])
+        state: str = run.verdict
+        if comparison and comparison.drifts and run.verdict == "pass":
+            state = "drift"
+            for each in comparison.drifts:
+                low, high = each.usual - each.allowed, each.usual + each.allowed
+                readings.append(_row(each.reading, low, high))
+        self._set(
+            state=state if finished.safe else "alarm",
+            safe=finished.safe,
+            bin=run.bin,
+            message=printable("\n".join(messages) if run.verdict == "fail" else run.message),
+            readings=readings[:_MOST_READINGS],
+            more=max(len(readings) - _MOST_READINGS, 0),
+            compared=comparison.compared if comparison else None,
+            pause=pause,
+            last_s=run.duration_s,
+            **_figures(lot),
+        )
+
+    def alarm(self, message: str) -> None:
+        self._set(state="alarm", safe=False, message=printable(message))
+
+    def stopped(self, why: str) -> None:
+        self._set(ended=True, pause="", why_ended=printable(why))
+
+    def _clear(self, state: str, **values: object) -> None:
+        self._steps = []
+        self._set(**_NO_UNIT | values, state=state)
+
+    def _set(self, **values: object) -> None:
+        with self._lock:
+            self._shown |= values
+            for changed in self._watchers:
+                changed()
+
+
+def _figures(lot: Lot) -> dict[str, object]:
+    return {"counts": asdict(lot.counts), "mean_s": lot.mean_seconds}
+
+
+def _failures(tests: Sequence[TestResult]) -> tuple[list[list[str]], list[str]]:
+    """The failed readings, and the message of each test that failed without one."""
+    readings, messages = [], []
+    for test in tests:
+        own = [_row(m, m.low, m.high) for m in test.measurements if m.verdict is Verdict.FAIL]
+        readings += own
+        if test.outcome is Outcome.FAIL and not own:
+            messages.append(test.message)
+    return readings, messages
+
+
+def _row(m: Measurement, low: float | None, high: float | None) -> list[str]:
+    """Name, conditions, reading, limits and remark."""
+    figures = [show(m.value, m.unit), limits_text(low, high, m.unit).replace(" to ", " … ")]
+    cells = [m.parameter, conditions_text(m.conditions), *figures, m.detail]
+    if m.kind == "equal":
+        cells[2:4] = "", ""
+    return [printable(cell) for cell in cells]

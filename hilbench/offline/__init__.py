@@ -1,0 +1,1 @@
+"""Work that needs no rig: saved captures and the bytes that firmware sends."""

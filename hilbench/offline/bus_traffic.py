@@ -1,0 +1,120 @@
+"""Decode the I2C traffic of a saved capture, and judge it against a part's timing table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from hilbench.chips.model import Chip
+from hilbench.errors import UsageError
+from hilbench.offline.channel_pins import Probe, require_one_record
+from hilbench.offline.decode import Explanation, Transfer, explain
+from hilbench.reading import Reading
+from hilbench.results.judge import judge
+from hilbench.results.limits import Bounds
+from hilbench.results.records import Measurement
+from hilbench.signals import i2c, shape
+from hilbench.signals.summary import clock_rate
+from hilbench.signals.trace import Trace
+from hilbench.units import show
+
+_LONGEST = ("rise", "fall")  # the table's other times are minima
+
+
+@dataclass(frozen=True)
+class BusFindings:
+    messages: list[i2c.Message]
+    clock: float | None  # Hz
+    explanation: Explanation | None
+    measurements: list[Measurement]
+    notes: list[str]
+
+
+def analyse_bus(chip: Chip | None, scl: Probe, sda: Probe) -> BusFindings:
+    require_one_record([scl, sda])
+    messages = i2c.decode(scl.signal, sda.signal)
+    if not messages:
+        raise UsageError(
+            f"{scl.name} (SCL) and {sda.name} (SDA) hold no I2C message with its START and "
+            "address. Check that the two are not swapped, and trigger on SDA falling."
+        )
+    low, high = _thresholds(chip, scl)
+    times = i2c.measure_timing(scl.signal, sda.signal, low=low, high=high)
+    interval = max(scl.signal.interval, sda.signal.interval)
+    notes = []
+    if min(times.get("high", 1), times.get("low", 1)) < 0.99 * interval:
+        notes.append("SCL has pulses under one sample long, so the bytes may be wrong.")
+    if broken := [message for message in messages if message.broken]:
+        notes.append(
+            f"A START or STOP cuts a byte short in {len(broken):,} of the messages, first in the "
+            f"one at {show(broken[0].time, 's', 6)}. Look for glitches, or skew between channels."
+        )
+    if not messages[-1].stopped:
+        notes.append("The capture ends before the last message does.")
+    clock = clock_rate(scl.signal)
+    if chip is None:
+        return BusFindings(messages, clock, None, [], notes)
+
+    measurements = list(_judge_times(chip, times, interval))
+    for pin, probe in (("SCL", scl), ("SDA", sda)):
+        if isinstance(probe.signal, Trace):
+            measurements += _judge_levels(chip, pin, probe.signal)
+    if absent := [name for name, _ in chip.timing if name not in times]:
+        logic = not isinstance(scl.signal, Trace) and not isinstance(sda.signal, Trace)
+        why = " A logic analyser shows no slopes, and switches at a level of its own." * logic
+        notes.append(f"Not in this capture, so not judged: {', '.join(absent)}.{why}")
+    addressed = [message for message in messages if message.address == chip.address]
+    answered = [message for message in addressed if message.acks[:1] == (True,)]
+    if not addressed:
+        notes.append(f"No message is addressed to the {chip.name} at 0x{chip.address:02X}.")
+    if any(message.address == chip.address << 1 for message in messages):
+        notes.append(f"0x{chip.address << 1:02X} is the address shifted once too often.")
+    # In a read, the acknowledgements after the first are the master's.
+    if missed := sum(m.acks[: 1 if m.read else None].count(False) for m in addressed):
+        why = f"no ACK from 0x{chip.address:02X}; check the part's supply and its SDA line"
+        measurements.append(judge("i2c_missing_acks", Reading(missed, note=why), Bounds(high=0)))
+    transfers = [Transfer(message.data, message.read) for message in answered]
+    explanation = explain(chip, transfers) if transfers else None
+    return BusFindings(messages, clock, explanation, measurements, notes)
+
+
+def message_text(message: i2c.Message) -> str:
+    """The bytes in hex; one that was not acknowledged is followed by an n."""
+    marks = ["" if ack else "n" for ack in message.acks[1:]] + [""]
+    return " ".join(f"{byte:02X}{mark}" for byte, mark in zip(message.data, marks, strict=False))
+
+
+def _thresholds(chip: Chip | None, scl: Probe) -> tuple[float, float]:
+    """VIL and VIH as shares of the swing, where they lie inside it."""
+    if chip and isinstance(scl.signal, Trace):
+        base, top = shape.state_levels(scl.signal.volts)
+        low, high = (volts / (top - base) for volts in chip.inputs.levels(top - base))
+        if high < 0.9:
+            return low, high
+    return 0.3, 0.7
+
+
+def _judge_levels(chip: Chip, pin: str, line: Trace) -> Iterator[Measurement]:
+    """The line's own high level stands for VDD, so only a VIH in volts can be judged."""
+    base, top = shape.state_levels(line.volts)
+    vil, vih = chip.inputs.levels(top)
+    low, high = (Reading(volts, "V", conditions={"pin": pin}) for volts in (base, top))
+    yield judge("i2c_low_level", low, Bounds(high=vil, unit="V", source="datasheet"))
+    if chip.inputs.unit == "V":
+        yield judge("i2c_high_level", high, Bounds(low=vih, unit="V", source="datasheet"))
+
+
+def _judge_times(chip: Chip, times: dict[str, float], interval: float) -> Iterator[Measurement]:
+    section = next((row.section for row in chip.rows if "SCL" in row.row), "")
+    for name, limit in chip.timing:
+        if name not in times:
+            continue
+        low, high = (None, limit) if name in _LONGEST else (limit, None)
+        bounds = Bounds(low, high, unit="s", source=f"datasheet {section}".strip())
+        # A time between two edges is known to one sample, either way.
+        reading = Reading(times[name], "s", interval)
+        if abs(times[name] - limit) < 1.001 * interval:
+            why = (
+                f"the sample rate is too low to judge: {show(interval, 's')} a sample, "
+                f"against a limit of {show(limit, 's')}"
+            )
+            reading = replace(reading, unjudged=why)
+        yield judge(f"i2c_{name}", reading, bounds)

@@ -1,0 +1,110 @@
+"""Which channel of the saved files was on which pin."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hilbench.chips.model import Chip
+from hilbench.errors import UsageError
+from hilbench.offline.readers import read_capture
+from hilbench.signals.logic import Logic
+from hilbench.signals.trace import Trace
+
+BUS_PINS = ("SCL", "SDA")
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A channel, under a name that no other file's channel has."""
+
+    name: str
+    file: Path
+    signal: Trace | Logic
+    pin: str = ""
+
+
+def read_probes(paths: Sequence[Path], chip: Chip | None, choices: Sequence[str]) -> list[Probe]:
+    """`choices` are CHANNEL=PIN. A channel that is named after a pin needs none."""
+    pins = [*BUS_PINS, *(chip.pins() if chip else ())]
+    wanted = [_parse_choice(choice, chip, pins) for choice in choices]
+    probes = [
+        Probe(channel.name, path, channel.signal)
+        for path in dict.fromkeys(paths)
+        for channel in read_capture(path)
+    ]
+    probes = _named_apart(probes)
+
+    given: dict[int, str] = {}
+    for name, pin in wanted:
+        number = _find_channel(probes, name)
+        if given.get(number) != pin and (number in given or pin in given.values()):
+            raise UsageError(f"--pin {name}={pin} names a channel or a pin twice. Remove one.")
+        given[number] = pin
+    for pin in pins:
+        free = {n: _words(probe.name) for n, probe in enumerate(probes) if n not in given}
+        exact = [n for n, words in free.items() if words == [pin]]
+        named = exact or [n for n, words in free.items() if set(words) & set(pins) == {pin}]
+        if len(named) == 1 and pin not in given.values():
+            given[named[0]] = pin
+    return [replace(probe, pin=given.get(n, "")) for n, probe in enumerate(probes)]
+
+
+def require_one_record(probes: Sequence[Probe]) -> None:
+    """Pins can be compared only if they were recorded together."""
+    first = probes[0]
+    for other in probes[1:]:
+        a, b = first.signal, other.signal
+        slack = 0.001 * a.duration + 2 * max(a.interval, b.interval)
+        apart = max(abs(a.start - b.start), abs(a.duration - b.duration)) > slack
+        if apart and other.file != first.file:
+            raise UsageError(
+                f"{first.file} and {other.file} cover different times, so {first.pin} and "
+                f"{other.pin} cannot be compared. Save both from one acquisition."
+            )
+
+
+def _parse_choice(choice: str, chip: Chip | None, pins: list[str]) -> tuple[str, str]:
+    name, _, pin = (part.strip() for part in choice.rpartition("="))
+    pin = re.sub(r"(?<=[A-Z])0+(?=\d)", "", pin.upper().replace(" ", ""))
+    if not name:
+        raise UsageError(f"--pin {choice!r} lacks a channel. Write CHANNEL=PIN, as in CH1=COM0.")
+    if pin in pins:
+        return name, pin
+    if chip is None and pin.startswith(("COM", "SEG")):
+        raise UsageError(f"--pin {choice!r} needs the part. Add --chip.")
+    lcd = f"COM0 to COM{chip.coms - 1}, SEG0 to SEG{chip.segs - 1}" if chip else "a COM or a SEG"
+    raise UsageError(f"--pin {choice!r} names no pin. Write CHANNEL=PIN, with {lcd}, SCL or SDA.")
+
+
+def _named_apart(probes: list[Probe]) -> list[Probe]:
+    """Channels that share a name get their file's in front, and failing that a number behind."""
+    counts = Counter(_key(probe.name) for probe in probes)
+    seen: Counter[str] = Counter()
+    renamed = []
+    for probe in probes:
+        name = probe.name if counts[_key(probe.name)] == 1 else f"{probe.file.stem}:{probe.name}"
+        seen[_key(name)] += 1
+        repeat = seen[_key(name)]
+        renamed.append(replace(probe, name=name if repeat == 1 else f"{name}#{repeat}"))
+    return renamed
+
+
+def _key(name: str) -> str:
+    """CH1, "Ch 1", "Channel 1", C1 and 1 are one name."""
+    return re.sub(r"(^|:)(?:channel|chan|ch|c)(?=\d+$)", r"\1", "".join(name.casefold().split()))
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[A-Z0-9]+", name.upper())
+
+
+def _find_channel(probes: list[Probe], name: str) -> int:
+    by_name = [n for n, probe in enumerate(probes) if _key(probe.name) == _key(name)]
+    by_file = [n for n, p in enumerate(probes) if name in (str(p.file), p.file.name, p.file.stem)]
+    found = by_name or by_file
+    if len(found) != 1:
+        names = ", ".join(probe.name for probe in probes[:40])
+        raise UsageError(f"--pin names the channel {name!r}, but the channels are: {names}.")
+    return found[0]

@@ -1,0 +1,1 @@
+"""Renders the templates and the plots of every page."""

@@ -1,0 +1,1 @@
+"""The report on a lot: its yield and its distributions."""

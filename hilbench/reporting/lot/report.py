@@ -1,0 +1,126 @@
+"""The lot report: is this lot good?"""
+
+import os
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hilbench.reporting.export import table_files
+from hilbench.reporting.export.stdf import write_stdf
+from hilbench.reporting.html.pages import write_page
+from hilbench.reporting.lot.parameters import Distributions, distributions
+from hilbench.reporting.lot.yields import Yield, bin_name, lot_yield
+from hilbench.reporting.selection import Selection, readings, select
+from hilbench.reporting.stats.process import FEWEST_UNITS
+from hilbench.results.store.query import Progress, Results, silent
+from hilbench.results.store.query_source import Source
+
+FORMATS = (*table_files.FORMATS, ".stdf")
+_HISTORY_COLUMNS = 8
+
+
+@dataclass(frozen=True)
+class _Chip:
+    name: str
+    runs: pd.DataFrame
+    yields: Yield
+    spread: Distributions
+
+
+class LotReport:
+    """`summary` has a row for each chip, and `parameters` one for each chip's parameter and
+    conditions. `notes` says what was left out."""
+
+    def __init__(self, selection: Selection, asked: dict[str, str], progress: Progress) -> None:
+        self.simulated, self.notes = selection.simulated, selection.notes
+        self._selection, self._asked, self._progress = selection, asked, progress
+        results = selection.results
+        self._chips = [
+            _Chip(str(name), runs, lot_yield(results, runs), distributions(results, runs, progress))
+            for name, runs in results.runs.groupby("chip")
+        ]
+        self.summary = self._stacked([pd.DataFrame([c.yields.summary]) for c in self._chips])
+        self.parameters = self._stacked([chip.spread.table for chip in self._chips])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """The extension chooses: .html, .xlsx, .csv, .json or .stdf."""
+        path, results = Path(path), self._selection.results
+        kind = table_files.format_of(path, FORMATS)
+        if kind == ".html":
+            self._write_page(path)
+        elif kind == ".stdf":
+            write_stdf(path, self._selection, self._progress)
+        else:
+            tables = {
+                "summary": self.summary,
+                "pareto": self._stacked([chip.yields.pareto for chip in self._chips]),
+                "parameters": self.parameters,
+                "outliers": self._stacked([chip.spread.outliers for chip in self._chips]),
+                "runs": results.runs.drop(columns=["id", "unit"]),
+                "measurements": results.flat(),
+            }
+            about = {"simulated": self.simulated, "notes": self.notes}
+            table_files.write_tables(path, about, tables, self._progress)
+
+    def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        named = {(c.name, self.simulated): t for c, t in zip(self._chips, tables, strict=True)}
+        stacked = pd.concat(named, names=["chip", "simulated", None])
+        return stacked.reset_index(["chip", "simulated"]).reset_index(drop=True)
+
+    def _write_page(self, path: Path) -> None:
+        serial = "serial" in self._asked
+        asked = ", ".join(f"{k.replace('_rev', ' revision')} {v}" for k, v in self._asked.items())
+        write_page(
+            path,
+            "lot.html",
+            title=f"{'History' if serial else 'Lot report'}: {asked or 'all runs'}",
+            simulated=self.simulated,
+            notes=self.notes,
+            chips=self._chips,
+            histories={
+                chip.name: _history(self._selection.results, chip.runs)
+                for chip in self._chips
+                if serial
+            },
+            fewest=FEWEST_UNITS,
+            bin_name=bin_name,
+            local_time=_local_time,
+        )
+
+
+def lot_report(
+    results: Source = "reports",
+    *,
+    chip: str | None = None,
+    lot: str | None = None,
+    board_rev: str | None = None,
+    serial: str | None = None,
+    simulated: bool | None = None,
+    progress: Progress = silent,
+) -> LotReport:
+    """Yield and capability of the matching runs, chip by chip."""
+    filters = {"chip": chip, "lot": lot, "board_rev": board_rev, "serial": serial}
+    asked = {name: value for name, value in filters.items() if value is not None}
+    return LotReport(select(results, filters, simulated, progress), asked, progress)
+
+
+def _local_time(run: Any) -> str:
+    started: datetime = run.started.to_pydatetime()
+    zone = timezone(timedelta(seconds=int(run.utc_offset_s)))
+    return started.astimezone(zone).isoformat(" ", "seconds")
+
+
+def _history(results: Results, runs: pd.DataFrame) -> dict[str, Any]:
+    """A serial's readings side by side, for its latest runs."""
+    shown = runs.tail(_HISTORY_COLUMNS)
+    parameters, rows = readings(results, shown)
+    cells = {(row.key, row.run): row for row in rows.itertuples()}
+    lines = [
+        (parameter, [cells.get((parameter.Index, run)) for run in shown.index])
+        for parameter in parameters.itertuples()
+    ]
+    lines.sort(key=lambda line: not any(cell and cell.failed for cell in line[1]))
+    return {"numbers": range(len(runs) - len(shown) + 1, len(runs) + 1), "lines": lines}

@@ -1,0 +1,1 @@
+"""Studies over many runs: comparisons and Gage R&R."""

@@ -1,0 +1,31 @@
+"""The result of a comparison or a gage study, and the files that it can become."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hilbench.reporting.export import table_files
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`summary` has the verdict and `notes`; `parameters` has a row each, the worst first."""
+
+    summary: dict[str, Any]
+    parameters: pd.DataFrame
+    _write_page: Callable[[Path], None] = field(repr=False)
+
+    def to_json(self) -> str:
+        return "".join(table_files.json_pieces(self.summary, {"parameters": self.parameters}))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """The extension chooses: .html, .xlsx, .csv or .json."""
+        if table_files.format_of(Path(path)) == ".html":
+            self._write_page(Path(path))
+        else:
+            table = self.parameters.assign(simulated=self.summary["simulated"])
+            table_files.write_tables(Path(path), self.summary, {"parameters": table})

@@ -1,0 +1,207 @@
+"""The gage study: can the rig tell parts apart? From a table, or from stored runs."""
+
+import math
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hilbench.errors import UsageError
+from hilbench.files.table import read_table
+from hilbench.reporting import selection
+from hilbench.reporting.html.pages import write_page
+from hilbench.reporting.html.plots import SERIES, Axis, Plot
+from hilbench.reporting.output import counted
+from hilbench.reporting.stats.gage_anova import POOL_ABOVE, anova
+from hilbench.reporting.study.findings import Findings
+from hilbench.results.store.query import Progress, silent
+from hilbench.results.store.query_source import Source
+from hilbench.units import parse_unit
+
+_HEADINGS = {
+    "part": ("parts", "part no", "part number", "part id", "serial", "sample"),
+    "appraiser": ("appraisers", "operator", "inspector"),
+    "trial": ("trials", "repeat", "replicate", "run"),
+    "value": ("values", "measurement", "reading", "result"),
+}
+_NEEDS = "A study needs two or more parts, each measured at least twice by every appraiser."
+_DETAILED = 6
+
+_Cells = dict[tuple[Any, str], list[float]]  # the trials of each part and appraiser
+
+
+@dataclass(frozen=True)
+class _Study:
+    name: dict[str, str]  # parameter, conditions and unit
+    appraisers: list[str]
+    values: NDArray[np.float64]  # parts × appraisers × trials
+    low: float = math.nan
+    high: float = math.nan
+
+
+def gage_rr(
+    file: str | os.PathLike[str] | None = None,
+    results: Source = "reports",
+    *,
+    chip: str | None = None,
+    lot: str | None = None,
+    parameter: str | None = None,
+    simulated: bool | None = None,
+    progress: Progress = silent,
+) -> Findings:
+    """Gage R&R of `file` (part, appraiser, trial, value), or else of each stored parameter.
+
+    The summary is that of the worst parameter.
+    """
+    if file is None:
+        chosen = selection.select(results, {"chip": chip, "lot": lot}, simulated, progress)
+        subject, studies, notes = _from_runs(chosen, parameter)
+        simulated = chosen.simulated
+    elif any(option is not None for option in (chip, lot, parameter, simulated)):
+        raise UsageError("A file is studied whole. Give the file or a selection of runs, not both.")
+    else:
+        subject, studies, notes = Path(file).name, [_from_file(Path(file))], []
+
+    table = pd.DataFrame(map(_row, studies)).astype({"ndc": "Int64"})
+    # A reading that judges nothing must not set the verdict on the rig.
+    order = pd.DataFrame(
+        {
+            "limited": table["low"].notna() | table["high"].notna(),
+            "percent": table["percent_tolerance"].fillna(table["percent_grr"]),
+        }
+    )
+    table = table.loc[order.sort_values(["limited", "percent"], ascending=False).index]
+    worst = _row(studies[table.index[0]])
+    if worst["appraisers"] == 1:
+        notes.append("With one appraiser the study shows repeatability only.")
+    if worst["ndc"] is None:
+        notes.append("Repeated readings never differ: the gage's resolution hides its scatter.")
+    summary = worst | {"simulated": simulated, "notes": notes}
+
+    def page(path: Path) -> None:
+        write_page(
+            path,
+            "gage.html",
+            title=f"Gage R&R: {subject}",
+            simulated=bool(simulated),
+            summary=summary,
+            rows=[_row(studies[key]) for key in table.index],
+            plots=[_plot(studies[key]) for key in table.index[:_DETAILED]],
+            pool_above=POOL_ABOVE,
+        )
+
+    return Findings(summary, table.reset_index(drop=True), page)
+
+
+def _row(study: _Study) -> dict[str, Any]:
+    row: dict[str, Any] = study.name | anova(study.values) | {"low": study.low, "high": study.high}
+    mean = float(study.values.mean())
+    # Against a lone limit, three sigmas are set against the mean's distance from it.
+    window = study.high - study.low
+    if math.isnan(window):
+        window = 2 * float(np.fmin(mean - study.low, study.high - mean))
+    row["percent_tolerance"] = 600 * row["sigma_grr"] / window if window > 0 else math.nan
+    # Good parts hardly differ, so against their variation even a fine gage looks poor.
+    basis, percent = ("tolerance", "percent_tolerance") if window > 0 else ("study", "percent_grr")
+    verdict = "acceptable" if row[percent] < 10 else "marginal"
+    if row[percent] > 30:
+        verdict = "unacceptable"
+    return row | {"verdict": verdict if row["ndc"] else "inconclusive", "judged_by": basis}
+
+
+def _from_file(path: Path) -> _Study:
+    table = read_table(path, _HEADINGS, required=_HEADINGS)
+    unit = table.header_units.get("value", "")
+    factor, unit = parse_unit(unit) or (1.0, unit)
+    cells: _Cells = defaultdict(list)
+    seen = set()
+    for row in table.rows:
+        if empty := [name for name in _HEADINGS if not row.cells[name]]:
+            raise UsageError(f"{row.where}: {empty[0]} is empty. Fill it in, or remove the row.")
+        part, appraiser, trial = (row.cells[name] for name in ("part", "appraiser", "trial"))
+        if (part, appraiser, trial) in seen:
+            raise UsageError(
+                f'{row.where} repeats trial {trial} of part "{part}" by "{appraiser}". '
+                "Remove it, or number it as another trial."
+            )
+        seen.add((part, appraiser, trial))
+        cells[part, appraiser].append(row.number("value") * factor)
+    parts, appraisers = _factors(cells)
+    trials = max(map(len, cells.values()), default=0)
+    if len(parts) < 2 or trials < 2:
+        raise UsageError(f"{path} has too few readings. {_NEEDS}")
+    for part, appraiser in product(parts, appraisers):
+        if (count := len(cells[part, appraiser])) < trials:
+            raise UsageError(
+                f'{path}: part "{part}" has {counted(count, "trial")} by "{appraiser}", where '
+                f"others have {trials}. Give every part the same number from every appraiser."
+            )
+    values = np.array([[cells[part, who] for who in appraisers] for part in parts])
+    return _Study({"parameter": "value", "conditions": "", "unit": unit}, appraisers, values)
+
+
+def _factors(cells: _Cells) -> tuple[list[Any], list[str]]:
+    return list(dict.fromkeys(part for part, _ in cells)), sorted({who for _, who in cells})
+
+
+def _from_runs(
+    chosen: selection.Selection, wanted: str | None
+) -> tuple[str, list[_Study], list[str]]:
+    everything = chosen.results.runs
+    runs = selection.sound(everything)
+    runs = runs[runs.duplicated(["unit", "operator"], keep=False)]
+    too_few = chosen.refuse(
+        f"The runs do not make a gage study. {_NEEDS} Run each with --serial and --operator, "
+        "and choose them with --lot."
+    )
+    if runs.empty:
+        raise too_few
+    chip = selection.only_chip(chosen, runs)
+    parameters, rows = selection.readings(chosen.results, runs)
+    if wanted is not None:
+        keys = parameters.index[parameters["parameter"] == wanted]
+        if keys.empty:
+            known = ", ".join(sorted(parameters["parameter"].unique()))
+            raise chosen.refuse(f'No reading is named "{wanted}". Choose from {known}.')
+        rows = rows[rows["key"].isin(keys)]
+
+    cell_of_run = list(zip(everything["unit"], everything["operator"], strict=True))
+    studies, most_used = [], 0
+    for key, sample in selection.by_parameter(rows):
+        cells: _Cells = defaultdict(list)
+        for run, value in zip(sample["run"].tolist(), sample["value"].tolist(), strict=True):
+            cells[cell_of_run[run]].append(value)
+        parts, appraisers = _factors(cells)
+        # The analysis needs a balanced study: whole parts, and each cell's first trials.
+        parts = [part for part in parts if all(len(cells[part, who]) > 1 for who in appraisers)]
+        if len(parts) > 1:
+            trials = min(len(cells[cell]) for cell in product(parts, appraisers))
+            values = np.array([[cells[part, who][:trials] for who in appraisers] for part in parts])
+            name = {column: str(parameters[column][key]) for column in selection.NAME}
+            low, high = (float(sample[limit].iloc[-1]) for limit in ("low", "high"))
+            studies.append(_Study(name, appraisers, values, low, high))
+            most_used = max(most_used, values.size)
+    if not studies:
+        raise too_few
+    notes = [*chosen.notes, *selection.unsound_note(everything)]
+    if unused := len(selection.sound(everything)) - most_used:
+        notes.append(f"Left out: {counted(unused, 'run')} that would unbalance the study.")
+    if lacking := rows["key"].nunique() - len(studies):
+        notes.append(f"Left out: {counted(lacking, 'parameter')} with too few repeats.")
+    return chip, studies, notes
+
+
+def _plot(study: _Study) -> Plot:
+    parts, appraisers, trials = study.values.shape
+    plot = Plot("Readings by part", Axis("Part", whole=True), Axis("Reading", study.name["unit"]))
+    for index, appraiser in enumerate(study.appraisers):
+        style = SERIES[index % len(SERIES)]
+        places = np.arange(1, parts + 1) + 0.4 * ((index + 0.5) / appraisers - 0.5)
+        plot.points(np.repeat(places, trials), study.values[:, index].ravel(), style, appraiser)
+    return plot

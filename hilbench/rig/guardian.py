@@ -1,0 +1,124 @@
+"""A second process that switches the outputs off if the first one dies.
+
+The bench writes lines to its standard input: the rig, then "armed" or "safe" as power comes and
+goes. However the bench ends, that pipe closes. The guardian holds its own lock on the rig until
+then, so no other job can start on a live socket.
+"""
+
+import asyncio
+import contextlib
+import json
+import signal
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+
+from hilbench.errors import RigError
+from hilbench.instruments.registry import connect
+from hilbench.instruments.roles import Smu
+from hilbench.links.clock import WallClock
+from hilbench.links.journal import Journal
+from hilbench.rig.lock import file_lock
+from hilbench.rig.shutdown import switch_off
+
+_EARLIER_GUARDIAN_WAIT = 60.0
+_DISCHARGE = 0.05  # an output that is off pulls its rail down only weakly
+
+
+class Guardian:
+    """The bench's end of the pipe."""
+
+    def __init__(self) -> None:
+        # In a group of its own, so that Ctrl-C and a cancelled job's signals pass it by.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._armed = False
+
+    async def start(self, locks: list[Path], sources: dict[str, dict[str, Any]]) -> None:
+        """`sources` gives, for each role, its channel and the arguments of `connect`."""
+        self._tell(json.dumps({"locks": [str(path) for path in locks], "sources": sources}))
+        assert self._process.stdout
+        if (await asyncio.to_thread(self._process.stdout.readline)).strip() != b"ready":
+            raise RigError(
+                "The guardian process did not start, or an earlier job's is still switching the "
+                "rig off. Check that the outputs are off, and try again."
+            )
+
+    def arm(self) -> None:
+        self._tell("armed")
+        self._armed = True
+
+    def disarm(self) -> None:
+        self._armed = False
+        with contextlib.suppress(RigError):
+            self._tell("safe")
+
+    async def close(self) -> None:
+        """Left armed, after a power-off that failed, it makes its own attempt."""
+        assert self._process.stdin
+        self._process.stdin.close()
+        if not self._armed:
+            self._process.kill()
+            await asyncio.to_thread(self._process.wait)
+
+    def _tell(self, line: str) -> None:
+        assert self._process.stdin
+        try:
+            self._process.stdin.write(line.encode() + b"\n")
+        except OSError:
+            raise RigError(
+                "The guardian process has gone, so the part was not powered. Start again."
+            ) from None
+
+
+async def _off(role: str, channel: int, **link: Any) -> None:
+    instrument = await connect(**link, clock=WallClock(), journal=Journal())
+    try:
+        if isinstance(instrument.driver, Smu):
+            await instrument.driver.channels[channel - 1].off()
+    finally:
+        await instrument.close()
+    if role == "vlcd":
+        await asyncio.sleep(_DISCHARGE)
+
+
+def _guard() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    if not (first := sys.stdin.readline()):
+        return
+    rig = json.loads(first)
+    with contextlib.ExitStack() as held:
+        try:
+            for path in rig["locks"]:
+                held.enter_context(file_lock(Path(path), ".guard").acquire(_EARLIER_GUARDIAN_WAIT))
+            print("ready", flush=True)
+        except (Timeout, BrokenPipeError):
+            return
+        state = "safe"
+        for line in sys.stdin:
+            state = line.strip()
+        if state != "armed":
+            return
+        outputs = {role: partial(_off, role, **each) for role, each in rig["sources"].items()}
+        try:
+            asyncio.run(switch_off(outputs))
+            outcome = "hilbench ended with the rig live. Its guardian switched the outputs off."
+        except RigError as error:
+            outcome = str(error)
+    print(outcome, file=sys.stderr)
+
+
+if __name__ == "__main__":
+    _guard()

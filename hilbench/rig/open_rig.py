@@ -1,0 +1,195 @@
+"""An open rig: its lock, guardian, clock, instruments and adapter. It outlives any one unit."""
+
+import contextlib
+from contextlib import AsyncExitStack
+from datetime import date
+from functools import partial
+from typing import Any
+
+from hilbench.errors import RigError, UsageError
+from hilbench.i2c.adapter import Adapter
+from hilbench.instruments.registry import Instrument, connect
+from hilbench.instruments.roles import Scope, Smu, Source, Switch
+from hilbench.links.clock import Clock, WallClock
+from hilbench.links.journal import Journal
+from hilbench.links.together import together
+from hilbench.rig.guardian import Guardian
+from hilbench.rig.lock import RigLock, lock_paths
+from hilbench.rig.probes import Probes
+from hilbench.rig.relays import RelayRouter
+from hilbench.rig.setup import RigSetup
+from hilbench.rig.shutdown import Off, switch_off
+from hilbench.rig.virtual import ClockLink, find_adapter
+
+_DISCHARGE = 0.05
+
+
+class OpenRig:
+    scope: Probes
+    router: RelayRouter
+    adapter: Adapter
+
+    def __init__(self, setup: RigSetup, journal: Journal) -> None:
+        self.wiring = setup.wiring
+        self.file = setup.wiring.file
+        self.journal = journal
+        self.instruments: dict[str, Instrument] = {}
+        self.sources: dict[str, Source] = {}
+        self.calibration_due: dict[str, date | None] = {}
+        self.line_frequency = 50.0
+        self.live = False  # some output is not known to be off
+        self._shared = setup.private is None
+        self._stack = AsyncExitStack()
+        self._clock: Clock = WallClock()
+        self._guardian: Guardian | None = None
+
+    @property
+    def simulated(self) -> bool:
+        identities = [each.identity for each in self.instruments.values()]
+        return self.file.simulated or any("VIRTUAL" in identity for identity in identities)
+
+    @property
+    def used_instruments(self) -> list[str]:
+        return [name for name in self.file.instruments if self.file.roles_of(name)]
+
+    async def open(self, lock_wait: float = 0.0) -> None:
+        """Take the rig, and bring it to a safe state from whatever it was left in."""
+        await self.claim(lock_wait)
+        await together(*(self.connect(name) for name in self.used_instruments))
+        await self.make_safe()
+        await together(self.adapter.open(), self.scope.prepare())
+
+    async def claim(self, lock_wait: float) -> None:
+        if self._shared:
+            addresses = [self.file.instruments[name].resource for name in self.used_instruments]
+            paths = lock_paths([*addresses, self.file.adapter.url])
+            lock = RigLock(paths)
+            self._stack.callback(lock.release)
+            await lock.acquire(lock_wait)
+            self._guardian = Guardian()
+            self._stack.push_async_callback(self._guardian.close)
+            sources = {
+                name: {"channel": role.channel, **self._link_arguments(role.instrument)}
+                for name, role in self.file.roles.sources.items()
+            }
+            await self._guardian.start(paths, sources)
+        if self.file.virtual:
+            self._clock = link = ClockLink(self.file.virtual.control)
+            self._stack.push_async_callback(link.close)
+        url = self.file.adapter.url
+        self.adapter = Adapter(url, partial(find_adapter, url), self.journal)
+        self._stack.push_async_callback(self.adapter.close)
+
+    async def connect(self, name: str) -> None:
+        instrument = await connect(
+            **self._link_arguments(name), clock=self._clock, journal=self.journal
+        )
+        self._stack.push_async_callback(instrument.close)
+        self.instruments[name] = instrument
+        driver = instrument.driver
+        due = [self.file.instruments[name].calibration_due]
+        for role in self.file.roles_of(name):
+            if not isinstance(driver, {"scope": Scope, "switch": Switch}.get(role, Smu)):
+                raise UsageError(
+                    f'roles.{role} names "{name}", but that is a {instrument.identity}, which '
+                    "cannot play it. Check the instruments' resources in the rig file."
+                )
+        if isinstance(driver, Smu):
+            self._add_sources(name, driver)
+            if name == self.file.roles.vdd.instrument:
+                self.line_frequency = await driver.line_frequency()
+            due.append(due[0] or await driver.calibration_due())
+        self.calibration_due[name] = due[-1]
+
+    async def make_safe(self) -> None:
+        """Every output off, then every relay open."""
+        await self.switch_off()
+        drivers = {name: each.driver for name, each in self.instruments.items()}
+        switches = {name: each for name, each in drivers.items() if isinstance(each, Switch)}
+        self.router = RelayRouter(switches, self.sleep)
+        await self.router.open_all()
+        scope = drivers[self.file.roles.scope]
+        assert isinstance(scope, Scope)
+        self.scope = Probes(scope, self.wiring, self.router)
+
+    def going_live(self) -> None:
+        """Call before any output is switched on."""
+        if self._guardian:
+            self._guardian.arm()
+        self.live = True
+
+    async def switch_off(self, *, discharged: bool = False) -> None:
+        """`discharged` says that both rails were already brought to 0 V."""
+        outputs: dict[str, Off] = {role: source.off for role, source in self.sources.items()}
+        if "vlcd" in outputs and not discharged:
+            outputs["vlcd"] = self._vlcd_off
+        await switch_off(outputs)
+        self.live = False
+        if self._guardian:
+            self._guardian.disarm()
+
+    async def insert(self, serial: str) -> None:
+        """A new unit is in the socket. Only a virtual rig has to be told."""
+        if isinstance(self._clock, ClockLink):
+            await self._clock.insert(serial)
+
+    async def complaints(self) -> list[str]:
+        """What the part suffered since the last call. Only a virtual rig can tell."""
+        with contextlib.suppress(RigError):
+            if isinstance(self._clock, ClockLink):
+                return await self._clock.new_violations()
+        return []
+
+    async def sleep(self, seconds: float) -> None:
+        with self.journal.span("waits"):
+            await self._clock.sleep(seconds)
+
+    def overdue(self) -> list[str]:
+        return [
+            f"The calibration of {name} was due on {due}. "
+            "Have it calibrated, and update calibration_due in the rig file."
+            for name, due in sorted(self.calibration_due.items())
+            if due and due < date.today()
+        ]
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "identity": self.instruments[name].identity,
+                "roles": self.file.roles_of(name),
+                "calibration_due": due.isoformat() if (due := self.calibration_due[name]) else None,
+            }
+            for name in self.used_instruments
+            if name in self.calibration_due
+        ]
+
+    async def close(self) -> None:
+        with contextlib.suppress(RigError):
+            await self._stack.aclose()
+
+    async def _vlcd_off(self) -> None:
+        await self.sources["vlcd"].off()
+        # A lost clock link must not keep VDD on.
+        with contextlib.suppress(RigError):
+            await self.sleep(_DISCHARGE)
+
+    def _add_sources(self, name: str, smu: Smu) -> None:
+        for role, wanted in self.file.roles.sources.items():
+            if wanted.instrument == name:
+                if wanted.channel > len(smu.channels):
+                    raise UsageError(
+                        f'roles.{role} names channel {wanted.channel} of "{name}", which has '
+                        f"{len(smu.channels)}. Correct the rig file."
+                    )
+                self.sources[role] = smu.channels[wanted.channel - 1]
+
+    def _link_arguments(self, name: str) -> dict[str, Any]:
+        instrument = self.file.instruments[name]
+        return {
+            "name": name,
+            "resource": instrument.resource,
+            "timeout": instrument.timeout,
+            "baud_rate": instrument.baud_rate,
+            "library": self.file.station.visa_library,
+        }

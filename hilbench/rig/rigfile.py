@@ -1,0 +1,257 @@
+"""The rig file: what is on the bench, and how it is wired."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from hilbench.files.schema import Section, suggest
+
+SOURCE_ROLES = ("vdd", "vlcd", "pin", "logic_high", "logic_low")
+_PIN = re.compile(r"(COM|SEG)(0|[1-9]\d{0,2})|SCL|SDA")
+_PIN_RANGE = re.compile(r"(COM|SEG)(\d{1,3}) *- *\1(\d{1,3})")
+_RELAY = re.compile(r"(.+):([1-9]\d\d)")
+
+
+def _pin(name: Any) -> str:
+    if not _PIN.fullmatch(text := str(name).strip().upper()):
+        raise ValueError(f'names the pin "{name}". Use COM0, SEG17, SCL or SDA, and the like.')
+    return text
+
+
+def _pins(names: Any) -> list[str]:
+    """ "SEG0-SEG39" stands for forty channels, and "" for an unused one."""
+    pins: list[str] = []
+    for name in names if isinstance(names, list) else [names]:
+        if span := _PIN_RANGE.fullmatch(str(name).strip().upper()):
+            first, last = int(span[2]), int(span[3])
+            step = 1 if first <= last else -1
+            pins += [f"{span[1]}{n}" for n in range(first, last + step, step)]
+        else:
+            pins.append(_pin(name) if name else "")
+    return pins
+
+
+def _relay(text: Any) -> tuple[str, int]:
+    if not (found := _RELAY.fullmatch(str(text).strip().lower())):
+        raise ValueError(f'is "{text}". Write a relay as "INSTRUMENT:CHANNEL", like "relays:101".')
+    return found[1].strip(), int(found[2])
+
+
+def _url(text: Any) -> str:
+    scheme, mark, rest = str(text).strip().partition("://")
+    # pyftdi ends the process on a URL that holds a question mark.
+    if not re.fullmatch(r"sim|(sim|ftdi)://[^?]+", url := scheme.lower() + mark + rest):
+        raise ValueError(
+            f'is "{text}". Write "ftdi://ftdi:232h/1", or "ftdi://ftdi:232h:SERIAL/1" where there '
+            "are several adapters."
+        )
+    return url
+
+
+def _folded_keys(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    folded = {name.strip().lower(): value for name, value in table.items()}
+    if len(folded) < len(table):
+        raise ValueError("has a name twice, in different letter case. Rename one.")
+    return folded
+
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
+Pin = Annotated[str, BeforeValidator(_pin)]
+Relay = Annotated[tuple[str, int], BeforeValidator(_relay)]
+
+
+class Adapter(Section):
+    url: Annotated[str, BeforeValidator(_url)]
+    pull_up: float = Field(default=2200, ge=500, le=100e3)
+    bus_capacitance: float = Field(default=80e-12, gt=0, le=2e-9)
+
+    @property
+    def time_constant(self) -> float:
+        return self.pull_up * self.bus_capacitance
+
+
+class Instrument(Section):
+    resource: Text = Field(min_length=1)
+    timeout: float = Field(default=5.0, gt=0, le=120)
+    baud_rate: int | None = Field(default=None, gt=0)
+    calibration_due: date | None = None
+
+
+class SourceRole(Section):
+    instrument: Name
+    channel: int = Field(default=1, ge=1)
+    current_limit: float = Field(default=5e-3, ge=1e-3, le=0.1)  # of a supply
+    wired_to: Pin | None = None  # of the pin source, where no switch carries it
+
+
+Role = Annotated[
+    SourceRole, BeforeValidator(lambda v: {"instrument": v} if isinstance(v, str) else v)
+]
+
+
+class Roles(Section):
+    vdd: Role
+    scope: Name
+    vlcd: Role | None = None
+    pin: Role | None = None
+    logic_high: Role | None = None
+    logic_low: Role | None = None
+    switch: Annotated[
+        tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
+    ] = ()
+
+    @property
+    def sources(self) -> dict[str, SourceRole]:
+        return {role: getattr(self, role) for role in SOURCE_ROLES if getattr(self, role)}
+
+
+class Probe(Section):
+    channel: int = Field(ge=1, le=8)
+    pin: Pin | None = None
+    mux: Name | None = None
+    relay: Relay | None = None  # takes the probe off while currents are measured
+    ratio: float = Field(default=10, ge=1, le=100)
+    impedance: float = Field(default=10e6, ge=1e6)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _direct_probe_is_the_scope_input(cls, table: Any) -> Any:
+        given = {k.lower(): v for k, v in table.items()} if isinstance(table, dict) else {}
+        direct = given.get("ratio") in (1, "1") and "impedance" not in given
+        return {**table, "impedance": 1e6} if direct else table
+
+    @model_validator(mode="after")
+    def _on_one_thing(self) -> Self:
+        if (self.pin is None) == (self.mux is None):
+            raise ValueError('needs either pin = "COM0" or mux = "NAME". Give one of them.')
+        return self
+
+
+class Mux(Section):
+    instrument: Name
+    slot: int = Field(ge=1, le=9)
+    pins: Annotated[tuple[str, ...], BeforeValidator(_pins)] = Field(max_length=99)
+    pin_relay: Relay | None = None  # joins the pin source to the common
+
+
+class Relays(Section):
+    lift_scl: Relay | None = None
+    lift_sda: Relay | None = None
+    logic_high: Relay | None = None
+    logic_low: Relay | None = None
+
+
+class Part(Section):
+    chip: Text | None = None
+    package: Text | None = None
+    vlcd: Annotated[Literal["vdd", "gnd"] | None, BeforeValidator(lambda v: str(v).lower())] = None
+    decoupling: float = Field(default=100e-9, ge=0, le=1e-3)
+    ito_resistance: float = Field(default=0.0, ge=0, le=1e3)
+
+
+class Board(Section):
+    panel: bool = False
+    other_current: float = Field(default=0.0, ge=0, le=0.05)
+    other_current_uncertainty: float = Field(default=0.0, ge=0)
+    other_addresses: tuple[Annotated[int, Field(ge=0, le=0x7F)], ...] = ()
+
+
+class Station(Section):
+    name: Text | None = None
+    visa_library: Text = "@py"
+
+
+class Virtual(Section):
+    control: Text
+
+
+class RigFile(Section):
+    adapter: Adapter
+    instruments: Annotated[dict[str, Instrument], BeforeValidator(_folded_keys)]
+    roles: Roles
+    probes: tuple[Probe, ...]
+    muxes: Annotated[dict[str, Mux], BeforeValidator(_folded_keys)] = Field(default_factory=dict)
+    relays: Relays = Relays()
+    part: Part = Part()
+    board: Board = Board()
+    station: Station = Station()
+    virtual: Virtual | None = None  # the clock link of a virtual rig that is being served
+    sim: Annotated[dict[str, str | int | float] | None, BeforeValidator(_folded_keys)] = None
+
+    @property
+    def simulated(self) -> bool:
+        return self.virtual is not None or self.adapter.url.startswith("sim")
+
+    def roles_of(self, instrument: str) -> list[str]:
+        roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
+        roles += ["scope"] * (self.roles.scope == instrument)
+        return roles + ["switch"] * (instrument in self.roles.switch)
+
+    @model_validator(mode="after")
+    def _names_are_defined(self) -> Self:
+        named = [(f"roles.{n}", role.instrument) for n, role in self.roles.sources.items()]
+        named += [("roles.scope", self.roles.scope)]
+        named += [("roles.switch", name) for name in self.roles.switch]
+        for key, name in named:
+            if name not in self.instruments:
+                raise ValueError(
+                    f'{key} names the instrument "{name}", which is not defined. '
+                    + suggest(name, self.instruments)
+                )
+        for name, _ in self._all_relays():
+            if name not in self.roles.switch:
+                raise ValueError(f'roles.switch lacks "{name}", which has relays in use. Add it.')
+        for probe in self.probes:
+            if probe.mux and probe.mux not in self.muxes:
+                raise ValueError(f'probes name the mux "{probe.mux}". Define [muxes.{probe.mux}].')
+        return self
+
+    @model_validator(mode="after")
+    def _nothing_is_used_twice(self) -> Self:
+        uses = {
+            "roles use the SMU channel": [
+                f"{role.instrument}:{role.channel}" for role in self.roles.sources.values()
+            ],
+            "instruments use the resource": [
+                each.resource.upper()
+                for each in self.instruments.values()
+                if each.resource != "sim"
+            ],
+            "probes use the scope channel": [str(probe.channel) for probe in self.probes],
+            "probes are on": [str(probe.pin or probe.mux) for probe in self.probes],
+            "muxes list the pin": [pin for mux in self.muxes.values() for pin in mux.pins if pin],
+            "the wiring uses the relay": [
+                f"{name}:{number}" for name, number in self._all_relays()
+            ],
+        }
+        for what, used in uses.items():
+            for item in used:
+                if used.count(item) > 1:
+                    raise ValueError(f"{what} {item} twice. Give each its own.")
+        return self
+
+    @model_validator(mode="after")
+    def _can_measure(self) -> Self:
+        if not any((probe.pin or "").startswith("COM") for probe in self.probes):
+            raise ValueError(
+                'probes has none on a COM pin, the timing reference. Add pin = "COM0".'
+            )
+        if (self.roles.vlcd is None) == (self.part.vlcd is None):
+            raise ValueError(
+                "VLCD needs exactly one source. Give roles.vlcd an SMU, or say how it is strapped: "
+                'part.vlcd = "vdd" or "gnd".'
+            )
+        return self
+
+    def _all_relays(self) -> list[tuple[str, int]]:
+        relays = [probe.relay for probe in self.probes]
+        relays += [mux.pin_relay for mux in self.muxes.values()]
+        relays += [relay for _, relay in self.relays]
+        for mux in self.muxes.values():
+            relays += [(mux.instrument, 100 * mux.slot + n + 1) for n in range(len(mux.pins))]
+        return [relay for relay in relays if relay]

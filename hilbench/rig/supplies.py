@@ -1,0 +1,167 @@
+"""VDD and VLCD. The power order and the absolute maxima hold here, whatever a plan asks."""
+
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+
+from hilbench.chips.model import SOURCE_GAP
+from hilbench.errors import MissingRole, RigError, SupplyInCompliance, UsageError
+from hilbench.instruments.roles import Source
+from hilbench.links.together import together
+from hilbench.rig.open_rig import OpenRig
+from hilbench.units import show
+
+_log = logging.getLogger(__name__)
+QUICK_APERTURE = 0.002
+_MOST_VOLTS = 6.0  # what the sources' fixed range is known to hold
+
+
+class Supplies:
+    def __init__(self, rig: OpenRig) -> None:
+        self._rig = rig
+        self._chip = rig.wiring.chip
+        self.rails: dict[str, Source] = {
+            role: rig.sources[role] for role in ("vdd", "vlcd") if role in rig.sources
+        }
+        self.limits = {
+            role: self._rig.file.roles.sources[role].current_limit for role in self.rails
+        }
+        self.vdd = self.vlcd = 0.0
+        self._ranges = dict(self.limits)
+        self._signals_on: set[str] = set()
+        self._settled = False  # both rails are on, and known to be at `vdd` and `vlcd`
+
+    def resolve(self, vdd: float | None, vlcd: float | None) -> tuple[float, float]:
+        """The voltages that a request leads to. One left out is nominal, or follows VDD."""
+        supply = self._chip.supply
+        vdd = supply.nominal_vdd if vdd is None else vdd
+        if "vlcd" not in self.rails:
+            strapped = vdd if self._rig.file.part.vlcd == "vdd" else 0.0
+            if vlcd is not None and abs(vlcd - strapped) > SOURCE_GAP:
+                raise MissingRole(f"needs the vlcd role, to set VLCD to {vlcd:g} V")
+            vlcd = strapped
+        elif vlcd is None:
+            vlcd = vdd if supply.nominal_vlcd == supply.nominal_vdd else supply.nominal_vlcd
+        self._chip.check_supplies(vdd, vlcd)
+        if max(vdd, vlcd) > _MOST_VOLTS:
+            raise UsageError(f"The bench sources at most {_MOST_VOLTS:g} V. Ask for less.")
+        if vlcd > vdd and vdd < supply.vdd[0]:
+            raise UsageError(
+                f"VLCD = {vlcd:g} V with VDD = {vdd:g} V breaks the power order. Lower VLCD first."
+            )
+        if "vlcd" in self.rails and supply.vlcd_below_vdd is not None:
+            vlcd = max(min(vlcd, round(vdd - SOURCE_GAP, 6)), 0.0)
+        return vdd, vlcd
+
+    def corners(self) -> list[tuple[float, float]]:
+        """The corners of the datasheet's VDD and VLCD ranges that this rig can reach."""
+        supply = self._chip.supply
+        if "vlcd" not in self.rails:
+            return [self.resolve(vdd, None) for vdd in supply.vdd]
+        corners = []
+        for vdd in supply.vdd:
+            lowest, highest = supply.vlcd
+            if supply.vlcd_below_vdd is not None:
+                # VDD gives way, so that VLCD stays both under it and inside its own range.
+                vdd = max(vdd, round(lowest + SOURCE_GAP, 6))
+                highest = min(highest, round(vdd - supply.vlcd_below_vdd, 6))
+            corners += [self.resolve(vdd, lowest), self.resolve(vdd, highest)]
+        return list(dict.fromkeys(corners))
+
+    async def on(
+        self, vlcd: float | None = None, *, confirm_vdd: Callable[[], Awaitable[None]] | None = None
+    ) -> None:
+        """At the nominal supplies, but with VLCD under VDD, which any of the parts survives."""
+        vdd, vlcd = self.resolve(None, vlcd)
+        vlcd = min(vlcd, round(vdd - SOURCE_GAP, 6)) if "vlcd" in self.rails else vlcd
+        levels: dict[str, float] = {"vdd": vdd, "vlcd": vlcd}
+        await together(
+            *(s.source_voltage(levels[r], limit=self.limits[r]) for r, s in self.rails.items())
+        )
+        self._rig.going_live()
+        self.vdd, self.vlcd = vdd, vlcd
+        for role, source in self.rails.items():
+            if role == "vlcd" and confirm_vdd:
+                await confirm_vdd()
+            await source.on()
+            await self._settle(role, levels[role])
+            # Rail by rail: VLCD must not rise over a VDD that a short is holding down.
+            await self._check_compliance(role)
+        self._settled = True
+
+    async def move_to(self, vdd: float, vlcd: float) -> None:
+        """Takes voltages from `resolve`. VLCD moves first on the way down, last on the way up."""
+        if self._signals_on:
+            raise UsageError("The supplies cannot change while the bus is at test levels.")
+        if not self._settled:
+            raise RigError(
+                "An earlier change of the supplies did not finish, so their levels are unknown. "
+                "Await each set_supplies() before the next."
+            )
+        steps = [("vdd", vdd, self.vdd), ("vlcd", vlcd, self.vlcd)]
+        self._settled = False
+        for role, volts, before in reversed(steps) if vlcd < self.vlcd else steps:
+            if volts != before and role in self.rails:
+                await self.set_range(role, self.limits[role])
+                await self.rails[role].set_level(volts)
+                setattr(self, role, volts)
+                await self._settle(role, volts - before)
+                if volts:
+                    await self._check_compliance(role)
+        self.vdd, self.vlcd, self._settled = vdd, vlcd, True
+
+    async def confirm_discharged(self) -> None:
+        """At 0 V: no source is still at its limit, pulling its rail down."""
+        await together(*map(self._check_compliance, self.rails))
+
+    async def _check_compliance(self, role: str) -> None:
+        if (await self.rails[role].measure(QUICK_APERTURE)).limited:
+            raise self.in_compliance(role)
+
+    def in_compliance(self, role: str) -> SupplyInCompliance:
+        return SupplyInCompliance(
+            f"{role.upper()} draws its whole {show(self.limits[role], 'A')} limit at "
+            f"{getattr(self, role):.2f} V. The part is shorted, or the wrong way round."
+        )
+
+    async def set_range(self, role: str, amps: float) -> None:
+        if amps != self._ranges[role]:
+            self._ranges[role] = 0.0  # unknown, until it is confirmed
+            await self.rails[role].set_current_range(amps)
+            self._ranges[role] = amps
+
+    @asynccontextmanager
+    async def signal(self, role: str) -> AsyncIterator[Source]:
+        """A source on a signal pin, on for the length of the block."""
+        source = self._rig.sources[role]
+        self._signals_on.add(role)
+        try:
+            await source.on()
+            yield source
+        finally:
+            await source.off()
+            self._signals_on.discard(role)
+
+    @property
+    def signals_off(self) -> bool:
+        return not self._signals_on
+
+    async def off(self) -> None:
+        """Raises UnsafeRig unless every output is confirmed off."""
+        discharged = False
+        if self._settled and self.signals_off:
+            # Driving the rails down is quicker and surer than the off state's weak pull.
+            try:
+                await self.move_to(0.0, 0.0)
+                discharged = True
+            except RigError as error:
+                _log.warning("The rails were not driven down before being switched off: %s", error)
+        self._settled = False
+        await self._rig.switch_off(discharged=discharged)
+
+    def edge_time(self, role: str, volts: float) -> float:
+        """How long the current limit takes to move the decoupling capacitor that far."""
+        return self._rig.file.part.decoupling * abs(volts) / self.limits[role]
+
+    async def _settle(self, role: str, step: float) -> None:
+        await self._rig.sleep(0.001 + 2 * self.edge_time(role, step))

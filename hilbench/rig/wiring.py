@@ -1,0 +1,145 @@
+"""What a rig can reach on the part that is fitted, and by which relays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hilbench.chips.model import Chip
+from hilbench.errors import MissingRole, UsageError
+from hilbench.files.schema import suggest
+from hilbench.rig.rigfile import SOURCE_ROLES, Probe, Relay, RigFile
+
+
+@dataclass(frozen=True)
+class Route:
+    channel: int  # of the scope
+    relays: frozenset[Relay]
+
+
+class Wiring:
+    def __init__(self, rig: RigFile, chip: Chip, where: str) -> None:
+        self.file = rig
+        self.chip = chip
+        self.package = _package(rig, chip, where)
+        self.bonded = chip.pins(self.package)
+        strap = "gnd" if chip.supply.vlcd_rail == "bottom" else "vdd"
+        if rig.part.vlcd not in (None, strap):
+            raise UsageError(
+                f'{where}: part.vlcd is "{rig.part.vlcd}", which leaves a {chip.name} no drive '
+                f'voltage. Strap VLCD to {strap.upper()} and write "{strap}".'
+            )
+        self._routes: dict[str, Route] = {}
+        self._forced: dict[str, frozenset[Relay]] = {}
+        # Probes on a pin come last, so that they win over a mux's way to it.
+        for probe in sorted(rig.probes, key=lambda probe: probe.mux is None):
+            self._add_probe(probe, where)
+        if rig.roles.pin:
+            for name, mux in rig.muxes.items():
+                if mux.pin_relay:
+                    taps = self._taps(name).items()
+                    self._forced |= {pin: frozenset([tap, mux.pin_relay]) for pin, tap in taps}
+            if rig.roles.pin.wired_to:
+                self._forced = {rig.roles.pin.wired_to: frozenset()}
+        self.probed = [pin for pin in self.bonded if pin in self._routes]
+        self.forceable = [pin for pin in self.bonded if pin in self._forced]
+        direct = {probe.pin for probe in rig.probes}
+        self.reference = next(pin for pin in self.bonded if pin in direct)
+        if not any(pin.startswith("SEG") for pin in self.probed):
+            raise UsageError(f'{where}: no probe reaches a SEG pin. Add one with pin = "SEG0".')
+
+    def route(self, pin: str) -> Route:
+        if pin not in self._routes:
+            raise MissingRole(f"needs a probe on {pin}, or the switch role")
+        return self._routes[pin]
+
+    def forcing(self, pin: str) -> frozenset[Relay]:
+        """The relays that join the pin source to a pin."""
+        self.require("pin")
+        if pin not in self._forced:
+            raise MissingRole(f"needs the switch role, to bring the pin source to {pin}")
+        return self._forced[pin]
+
+    def pin_name(self, name: str) -> str:
+        if name.upper() not in self.bonded:
+            raise UsageError(
+                f'The {self.chip.name} in {self.package} has no pin "{name}". '
+                f"It has COM0 to COM{self.chip.coms - 1} and SEG0 to {self.bonded[-1]}."
+            )
+        return name.upper()
+
+    def groups(self, pins: Sequence[str], reference: str) -> list[list[str]]:
+        """Pins that one capture can see beside the reference, which must not share a channel."""
+        queues: dict[int, list[str]] = {}
+        for pin in pins:
+            if pin != reference:
+                queues.setdefault(self.route(pin).channel, []).append(pin)
+        depth = max(map(len, queues.values()), default=1)
+        return [[queue[n] for queue in queues.values() if n < len(queue)] for n in range(depth)]
+
+    @property
+    def fixed_probes(self) -> dict[str, float]:
+        """The impedance of each probe that cannot be taken off its COM or SEG pin."""
+        return {
+            probe.pin: probe.impedance
+            for probe in self.file.probes
+            if probe.pin and probe.pin in self.bonded and not probe.relay
+        }
+
+    def lacks(self, *needs: str) -> str:
+        """Why a test with these needs cannot run here. Empty if it can."""
+        roles, relays = self.file.roles, self.file.relays
+        bus_forced = {"SCL", "SDA"} <= set(self._forced)
+        met = {
+            "switch": (roles.switch, "the switch role"),
+            "every_pin": (self.probed == self.bonded, "the switch role, reaching every pin"),
+            "bus_probes": ({"SCL", "SDA"} <= set(self._routes), "probes on SCL and SDA"),
+            "bus_lift": (
+                bus_forced and relays.lift_scl and relays.lift_sda,
+                "the pin and switch roles, with relays that lift SCL and SDA",
+            ),
+            "separate_rails": (
+                roles.vlcd or not self.chip.has("lcd_current"),
+                "the vlcd role, to tell the two supply currents apart",
+            ),
+        } | {role: (getattr(roles, role), f"the {role} role") for role in SOURCE_ROLES}
+        for role in ("logic_high", "logic_low"):
+            met[role] = (met[role][0] and getattr(relays, role), f"{met[role][1]}, with its relay")
+        for need in needs:
+            if need not in met:
+                raise UsageError(f'A test needs "{need}", which is unknown. {suggest(need, met)}')
+        missing = [met[need][1] for need in needs if not met[need][0]]
+        return f"needs {' and '.join(missing)}" if missing else ""
+
+    def require(self, *needs: str) -> None:
+        if reason := self.lacks(*needs):
+            raise MissingRole(reason)
+
+    def _add_probe(self, probe: Probe, where: str) -> None:
+        own = frozenset([probe.relay] if probe.relay else [])
+        if probe.mux:
+            for pin, tap in self._taps(probe.mux).items():
+                self._routes[pin] = Route(probe.channel, own | {tap})
+        elif probe.pin and probe.pin in (*self.bonded, "SCL", "SDA"):
+            self._routes[probe.pin] = Route(probe.channel, own)
+        else:
+            raise UsageError(
+                f"{where}: the probe of channel {probe.channel} is on {probe.pin}, which a "
+                f"{self.chip.name} in {self.package} lacks. Move it to a pin that it has."
+            )
+
+    def _taps(self, name: str) -> dict[str, Relay]:
+        mux = self.file.muxes[name]
+        return {
+            pin: (mux.instrument, 100 * mux.slot + n) for n, pin in enumerate(mux.pins, 1) if pin
+        }
+
+
+def _package(rig: RigFile, chip: Chip, where: str) -> str:
+    names = {name.lower(): name for name in chip.packages}
+    if rig.part.package is None and len(set(chip.packages.values())) == 1:
+        return next(iter(chip.packages))
+    if (rig.part.package or "").lower() not in names:
+        raise UsageError(
+            f"{where}: part.package must say which pins a {chip.name} has here. "
+            f"Use one of: {', '.join(chip.packages)}."
+        )
+    return names[(rig.part.package or "").lower()]

@@ -1,0 +1,171 @@
+"""The `check` fixture. It records and goes on; the test fails at its end."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from hilbench.bench.measure.waveforms import Waveforms
+from hilbench.chips.model import Pixels
+from hilbench.errors import UsageError
+from hilbench.files.schema import suggest
+from hilbench.reading import Conditions, Reading
+from hilbench.results.judge import Decision, as_number, judge, judge_equal
+from hilbench.results.limits import Bounds, LimitSet
+from hilbench.results.records import Measurement, Verdict, Waveform
+from hilbench.run.options import clean_text
+from hilbench.units import parse_unit
+
+_MOST_PIXELS_NAMED = 16
+
+
+class Check:
+    def __init__(self, limits: LimitSet, decision: Decision) -> None:
+        self._limits = limits
+        self._decision = decision
+        self._measurements: list[Measurement] = []
+        self._waveforms: list[Waveform] = []
+        self._unmet: list[Measurement] = []  # taken outside their limits' conditions
+        self._closed = False
+        self._excused = False  # the datasheet leaves a reading open, so it could not be judged
+
+    def __call__(
+        self,
+        parameter: str,
+        value: Reading | float,
+        *,
+        low: float | None = None,
+        high: float | None = None,
+        unit: str = "",
+        uncertainty: float | None = None,
+        conditions: Conditions | None = None,
+    ) -> bool:
+        """Judge against `low` and `high`, or with neither against the parameter's own limit."""
+        reading, factor, base = _as_reading(value, unit, uncertainty, conditions)
+        inline = None
+        if low is not None or high is not None:
+            low, high = _scaled(low, factor), _scaled(high, factor)
+            inline = Bounds(low, high, unit=base or reading.unit, source="user")
+        try:
+            bounds = self._limits.bounds(parameter, reading, inline)
+            if bounds is None:
+                raise UsageError(
+                    f'"{parameter}" has no limit. Pass low or high, or add it to a limits file. '
+                    + suggest(str(parameter), self._limits.parameters)
+                )
+        except UsageError:
+            # Recorded too, so that catching the error cannot turn it into a pass.
+            self._add(Measurement(parameter, None, Verdict.INVALID, detail="it has no limit"))
+            raise
+        self._excused |= bool(reading.unjudged)
+        measurement = judge(parameter, reading, bounds, self._decision)
+        if bounds.unmet and not reading.unjudged:
+            self._unmet.append(measurement)
+        return self._add(measurement)
+
+    def info(
+        self,
+        parameter: str,
+        value: Reading | float,
+        *,
+        unit: str = "",
+        conditions: Conditions | None = None,
+    ) -> None:
+        """Record without judging, unless a limits file gives the parameter a limit."""
+        reading, _, _ = _as_reading(value, unit, None, conditions)
+        has_limit = self._limits.user_limits(parameter)
+        bounds = self._limits.bounds(parameter, reading) if has_limit else None
+        self._add(judge(parameter, reading, bounds or Bounds(), self._decision))
+
+    def equal(
+        self,
+        parameter: str,
+        found: object,
+        expected: object,
+        *,
+        conditions: Conditions | None = None,
+        message: str = "",
+    ) -> bool:
+        """`message` replaces "found …, expected …" where they differ."""
+        return self._add(judge_equal(parameter, found, expected, _plain(conditions), message))
+
+    def pixels(
+        self,
+        parameter: str,
+        found: Pixels | Mapping[str, Sequence[int]],
+        expected: Pixels,
+        *,
+        conditions: Conditions | None = None,
+    ) -> bool:
+        """Compare a picture, or some SEGs by name, and name each wrong pixel."""
+        if not isinstance(found, Mapping):
+            if len(found) != len(expected):
+                return self.equal(parameter, found, expected, conditions=conditions)
+            found = {f"SEG{seg}": row for seg, row in enumerate(found)}
+        if not found:
+            return self.equal(parameter, None, expected, conditions=conditions)
+        wrong = [
+            (pin, f"COM{com}", seen, wanted)
+            for pin, row in found.items()
+            for com, (seen, wanted) in enumerate(zip(row, expected[int(pin[3:])], strict=True))
+            if seen != wanted
+        ]
+        for pin, com, seen, wanted in wrong[:_MOST_PIXELS_NAMED]:
+            others = f" ({len(wrong)} pixels are wrong)" if len(wrong) > 1 else ""
+            self.equal(
+                parameter,
+                seen,
+                wanted,
+                conditions={**(conditions or {}), "pin": pin, "com": com},
+                message=f"{pin}/{com} is {seen}, expected {wanted}{others}",
+            )
+        return not wrong and self.equal(parameter, len(wrong), 0, conditions=conditions)
+
+    def plot(self, waveforms: Waveforms) -> None:
+        """Keep these waveforms for the report."""
+        self._waveforms += waveforms.plots()
+
+    def _add(self, measurement: Measurement) -> bool:
+        if self._closed:
+            raise UsageError("This `check` belongs to a test that has ended. Use the test's own.")
+        name = clean_text("parameter's name", str(measurement.parameter))
+        if name != measurement.parameter:
+            measurement = replace(measurement, parameter=name)
+        self._measurements.append(measurement)
+        return measurement.verdict is Verdict.PASS
+
+
+def recorded(
+    check: Check, *, close: bool = False
+) -> tuple[list[Measurement], list[Waveform], bool, list[Measurement]]:
+    """What a test left in `check`, whether it judged anything, and the checks that it could not."""
+    check._closed |= close
+    judged = any(each.verdict is not Verdict.INFO for each in check._measurements)
+    return check._measurements, check._waveforms, judged or check._excused, check._unmet
+
+
+def _as_reading(
+    value: Any, unit: str, uncertainty: float | None, conditions: Conditions | None
+) -> tuple[Reading, float, str]:
+    """The reading in base units, and the factor and base of the unit that the caller wrote in."""
+    factor, base = parse_unit(unit) or (1.0, unit)
+    reading = value if isinstance(value, Reading) else Reading(_scaled(value, factor), base)
+    if uncertainty is not None:
+        reading = replace(reading, uncertainty=_scaled(uncertainty, factor))
+    if conditions:
+        reading = replace(reading, conditions={**reading.conditions, **_plain(conditions)})
+    return reading, factor, base
+
+
+def _scaled(value: Any, factor: float) -> Any:
+    """What is not a number is left for the judge to refuse."""
+    number = as_number(value)
+    return value if number is None else number * factor
+
+
+def _plain(conditions: Conditions | None) -> Conditions:
+    """Only text and finite numbers can be stored."""
+    plain: dict[str, str | int | float] = {}
+    for key, value in (conditions or {}).items():
+        number = as_number(value)
+        plain[str(key)] = str(value) if number is None else value if type(value) is int else number
+    return plain

@@ -1,0 +1,184 @@
+"""What one pytest session holds: the store, the open rig, and the run in progress."""
+
+import logging
+from typing import Protocol
+
+from hilbench.chips.model import Chip
+from hilbench.errors import HilbenchError, StoreError, UnsafeRig, UsageError
+from hilbench.links.journal import Journal
+from hilbench.plugin.plan import Plan, settings
+from hilbench.results.limits import LimitSet
+from hilbench.results.limits_file import load_limits
+from hilbench.results.records import Run, TestResult
+from hilbench.results.store import Store
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.setup import prepare
+from hilbench.run.options import Options
+from hilbench.run.stop_signals import Aborted, Pilot, Stopped
+from hilbench.run.unit_run import Finished, Job, UnitRun
+
+_OPENING_TIME = 180.0
+
+
+class Listener(Protocol):
+    def notice(self, text: str) -> None: ...
+
+    def run_began(self, run: Run, tests: int) -> None: ...
+
+    def test_began(self, name: str) -> None: ...
+
+    def test_ended(self, result: TestResult) -> None: ...
+
+    def run_ended(self, finished: Finished) -> None: ...
+
+
+def make_job(options: Options, chip: Chip, plan: Plan) -> Job:
+    """Every check that needs no instrument."""
+    user = load_limits(options.limits, chip, plan.parameters()) if options.limits else []
+    setup = prepare(options.rig, chip, options.sim)
+    try:
+        if options.require_hardware and setup.wiring.file.simulated:
+            raise UsageError(
+                f'Hardware is required, but the rig "{options.rig}" is virtual. '
+                "Name a real bench's rig file, by its option or in HILBENCH_RIG."
+            )
+        for item in plan.items:
+            setup.wiring.lacks(*settings(item)["needs"])
+    except UsageError:
+        setup.close()
+        raise
+    return Job(options, setup, plan, LimitSet(chip, user))
+
+
+class _Recoveries(logging.Handler):
+    """What the rig recovered from is logged as a warning, and kept with the run."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+class BenchSession:
+    def __init__(self, options: Options, listener: Listener, *, run_files: bool) -> None:
+        self.pilot = Pilot()
+        self.current: UnitRun | None = None
+        self._options = options
+        self._listener = listener
+        self._run_files = run_files
+        self._journal = Journal()
+        self._store: Store | None = None
+        self._rig: OpenRig | None = None
+        self._unsafe = False
+        self._recoveries = _Recoveries()
+        logging.getLogger("hilbench").addHandler(self._recoveries)
+        if options.trace:
+            self._journal.start_tracing()
+
+    @property
+    def store(self) -> Store:
+        if self._store is None:
+            self._store = Store(self._options.results)
+            self._store.check_writable()
+            self._abort_abandoned()
+        return self._store
+
+    def _abort_abandoned(self) -> None:
+        for run in self.store.abort_abandoned():
+            self._listener.notice(f"Run {run.run_id} never ended, and is now marked aborted.")
+
+    def begin(self, job: Job, serial: str, *, reference: bool = False) -> UnitRun:
+        """Raises only if nothing can be stored. A rig that will not open is the run's error."""
+        self.store.check_writable()
+        self._journal.restart()
+        self.current = run = UnitRun(job, self.store, serial, reference=reference)
+        self._listener.run_began(run.run, len(job.plan.items))
+        try:
+            if self._options.trace:
+                self._start_transcript(run.run)
+            rig = self.open_rig(job)
+            with self.pilot.phase(_OPENING_TIME):
+                self.pilot.run(run.attach(rig))
+        except Aborted as abort:
+            run.aborted, run.stopped = str(abort), True
+        except (Exception, Stopped) as error:
+            run.errors.append(error)
+            run.stopped = run.rig_failed = True
+        return run
+
+    def open_rig(self, job: Job) -> OpenRig:
+        if self._rig and self._rig.wiring is not job.setup.wiring:
+            self._close_rig()
+        if self._rig is None:
+            self._rig = rig = OpenRig(job.setup, self._journal)
+            try:
+                with self.pilot.phase(self._options.lock_wait + _OPENING_TIME):
+                    self.pilot.run(rig.open(self._options.lock_wait))
+            except BaseException as error:
+                self._unsafe |= isinstance(error, UnsafeRig)
+                self._close_rig()
+                raise
+            self._unsafe = False
+            if self._options.lock_wait:  # the job that was waited for may have died
+                self._abort_abandoned()
+        return self._rig
+
+    def finish(self) -> Finished:
+        """Power off, store, and only then tell anyone the verdict."""
+        run, self.current = self.current, None
+        assert run
+        self.pilot.finish(run.power_off())
+        self._unsafe |= bool(self._rig and self._rig.live)
+        if abort := self.pilot.abort():
+            run.aborted = str(abort)
+        self._journal.save_to(None)
+        run.run.details["warnings"] += self._recoveries.messages
+        self._recoveries.messages = []
+        finished = run.finish(self._journal.timeline(), safe=not self._unsafe)
+        if run.rig_failed or self._unsafe:
+            self._close_rig()  # the next unit starts from fresh links and a known state
+        if self._run_files:
+            self._write_files(finished)
+        self._listener.run_ended(finished)
+        return finished
+
+    def close(self) -> None:
+        try:
+            self._close_rig()
+            if self._store:
+                self._store.close()
+        except HilbenchError as error:
+            self._listener.notice(str(error))
+        finally:
+            logging.getLogger("hilbench").removeHandler(self._recoveries)
+            self.pilot.close()
+
+    def _close_rig(self) -> None:
+        rig, self._rig = self._rig, None
+        if rig:
+            self.pilot.finish(rig.close())
+
+    def _start_transcript(self, run: Run) -> None:
+        folder = self._options.results / run.run_id
+        try:
+            folder.mkdir()
+            self._journal.save_to(folder / "transcript.jsonl")
+        except OSError as error:
+            raise StoreError(
+                f"{folder} cannot be written ({error.strerror}). Free some space."
+            ) from None
+
+    def _write_files(self, finished: Finished) -> None:
+        folder = self._options.results / finished.run.run_id
+        try:
+            from hilbench.reporting.run.files import write_run_files
+
+            write_run_files(folder, finished.run, finished.tests)
+            finished.folder = folder
+        except Exception as error:  # the verdict is already safe in the store
+            finished.notices.append(
+                f"The report in {folder} could not be written ({type(error).__name__}: {error}). "
+                f"Try `hilbench report --run {finished.run.run_id} -o report.html`."
+            )

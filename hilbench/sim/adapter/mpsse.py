@@ -1,0 +1,152 @@
+"""The FT232H's MPSSE engine: opcodes in, timed bus edges and reply bytes out."""
+
+import re
+
+from hilbench.sim.circuit.bus import Bus
+from hilbench.sim.violations import Violations
+
+FIFO = 1024
+SET_BITS_DURATIONS = (50e-9, 150e-9, 500e-9)  # FTDI does not publish it
+_SCL, _SDA_OUT, _SDA_IN = 1, 2, 4
+_WRITE_FALLING, _BITS, _READ_FALLING, _LSB_FIRST, _WRITE, _READ = 1, 2, 4, 8, 0x10, 0x20
+_PADDING = re.compile(rb"(\x80..)\1*", re.DOTALL)
+_SYNC_PROBES = (0xAA, 0xAB)  # sent on purpose, to get the bad-command reply
+_ARGUMENTS = {0x82: 2, 0x86: 2, 0x9E: 2} | dict.fromkeys(
+    (0x81, 0x83, 0x84, 0x85, 0x87, 0x8A, 0x8B, 0x8C, 0x8D, 0x96, 0x97), 0
+)
+
+
+class Mpsse:
+    def __init__(self, bus: Bus, log: Violations, set_bits: float, sda_return: bool) -> None:
+        self.commands = bytearray()
+        self.replies = bytearray()
+        self.flushed = False
+        self._bus, self._log = bus, log
+        self._set_bits, self._sda_return = set_bits, sda_return
+        self._time = 0.0
+        self.reset(0.0)
+
+    def reset(self, at: float) -> None:
+        self.commands.clear()
+        self._value, self._outputs = 0xFF, 0
+        self._high_byte = 0xFF
+        self._divisor, self._base_hz = 0, 12e6
+        self._three_phase = self._loopback = False
+        self._drive(at)
+
+    def _drive(self, at: float) -> None:
+        pulled = self._outputs & ~self._value
+        # Of two edges at one instant, a falling SCL is first and a rising SCL last.
+        if pulled & _SCL:
+            self._bus.pull_scl(at, True)
+        self._bus.pull_sda(at, bool(pulled & _SDA_OUT))
+        if not pulled & _SCL:
+            self._bus.pull_scl(at, False)
+
+    def _data_in(self, at: float) -> bool:
+        return self._bus.read_gate(at) or not self._sda_return
+
+    def run(self, at: float) -> float:
+        """Run whole commands until the reply FIFO is full; return when that was."""
+        self._time = at
+        data, done = bytes(self.commands), 0
+        while done < len(data) and len(self.replies) < FIFO:
+            size = self._execute(data, done)
+            if not size:
+                break
+            done += size
+        del self.commands[:done]
+        return self._time
+
+    def _execute(self, data: bytes, at: int) -> int:
+        """The size of the command that was run, or 0 if part of it has yet to arrive."""
+        opcode = data[at]
+        if opcode == 0x80:
+            if not (run := _PADDING.match(data, at)):
+                return 0
+            self._value, self._outputs = data[at + 1], data[at + 2]
+            self._drive(self._time)
+            self._time += (run.end() - at) // 3 * self._set_bits
+            return run.end() - at
+        if 0x10 <= opcode < 0x40:
+            return self._shift_command(opcode, data, at)
+        if opcode not in _ARGUMENTS:
+            self.replies += bytes((0xFA, opcode))
+            if opcode not in _SYNC_PROBES:
+                self._log.add("Unknown MPSSE opcode", f"{opcode:02X}h")
+            return 1
+        size = 1 + _ARGUMENTS[opcode]
+        if at + size > len(data):
+            return 0
+        self._setting(opcode, data[at + 1 : at + size])
+        return size
+
+    def _setting(self, opcode: int, arguments: bytes) -> None:
+        # Drive-zero (9E) and adaptive clocking change nothing here: the pins only work switches.
+        if opcode == 0x81:
+            inputs = 0xFF if self._data_in(self._time) else 0xFF ^ _SDA_IN
+            self.replies.append(self._value & self._outputs | inputs & ~self._outputs)
+        elif opcode == 0x82:
+            self._high_byte = arguments[0] | 0xFF ^ arguments[1]
+        elif opcode == 0x83:
+            self.replies.append(self._high_byte)
+        elif opcode in (0x84, 0x85):
+            self._loopback = opcode == 0x84
+        elif opcode == 0x86:
+            self._divisor = int.from_bytes(arguments, "little")
+        elif opcode == 0x87:
+            self.flushed = bool(self.replies)
+        elif opcode in (0x8A, 0x8B):
+            self._base_hz = 60e6 if opcode == 0x8A else 12e6
+        elif opcode in (0x8C, 0x8D):
+            self._three_phase = opcode == 0x8C
+        elif opcode == 0x96:
+            self._log.add("Adaptive clocking", "AD7 is not wired to SCL")
+
+    def _shift_command(self, opcode: int, data: bytes, at: int) -> int:
+        header = 2 if opcode & _BITS else 3
+        if at + header > len(data):
+            return 0
+        if opcode & _BITS:
+            count, bits = 1, (data[at + 1] & 7) + 1
+        else:
+            count, bits = data[at + 1] + 256 * data[at + 2] + 1, 8
+        size = header + (count if opcode & _WRITE else 0)
+        if at + size > len(data):
+            return 0
+        for byte in data[at + header : at + size] if opcode & _WRITE else bytes(count):
+            reply = self._shift(opcode, byte, bits)
+            if opcode & _READ:
+                self.replies.append(reply)
+        return size
+
+    def _shift(self, opcode: int, byte: int, bits: int) -> int:
+        """Each bit is a set-up phase, a clock pulse and, with three phases, a hold."""
+        pull_scl, pull_sda = self._bus.pull_scl, self._bus.pull_sda
+        half, at = (1 + self._divisor) / self._base_hz, self._time
+        hold = half if self._three_phase else 0.0
+        idles_low = not self._value & _SCL
+        clocks, drives = bool(self._outputs & _SCL), bool(self._outputs & _SDA_OUT)
+        writes, reads, lsb_first = opcode & _WRITE, opcode & _READ, opcode & _LSB_FIRST
+        writes_early = self._three_phase or bool(opcode & _WRITE_FALLING) == idles_low
+        reads_early = bool(opcode & _READ_FALLING) != idles_low
+        level, reply = bool(self._value & _SDA_OUT), 0
+        for bit in range(bits):
+            if writes:
+                level = bool(byte >> (bit if lsb_first else 7 - bit) & 1)
+                if writes_early:
+                    pull_sda(at, drives and not level)
+            at += half
+            seen = reads and reads_early and self._data_in(at)
+            pull_scl(at, clocks and not idles_low)
+            if writes and not writes_early:
+                pull_sda(at, drives and not level)
+            at += half
+            if reads:
+                seen = level if self._loopback else seen if reads_early else self._data_in(at)
+                reply = reply >> 1 | seen << 7 if lsb_first else reply << 1 | seen
+            pull_scl(at, clocks and idles_low)
+            at += hold
+        self._value = self._value & ~_SDA_OUT | level * _SDA_OUT
+        self._time = at
+        return reply

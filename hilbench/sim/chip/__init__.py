@@ -1,0 +1,1 @@
+"""The virtual part, written from its datasheets."""

@@ -1,0 +1,117 @@
+"""SCL and SDA between the adapter and the part."""
+
+import math
+
+from hilbench.sim.chip.bus_timing import TimingCheck
+from hilbench.sim.chip.i2c_slave import Slave
+from hilbench.sim.circuit.bus_line import Line
+
+READ_GATE_VOLTS = 1.5
+OUTPUT_DELAY = 120e-9  # from the part seeing SCL fall to its SDA output changing
+LONGEST_VCD_GAP_NS = 1_000_000
+
+
+class Bus:
+    def __init__(self) -> None:
+        self.scl, self.sda = Line(), Line()
+        self.lines = {"SCL": self.scl, "SDA": self.sda}
+        self._slave: Slave | None = None
+        self._check: TimingCheck | None = None
+        self._output_at = math.inf
+
+    def attach(self, at: float, slave: Slave | None, check: TimingCheck | None) -> None:
+        """A part wakes up, or with None stops working."""
+        self._slave, self._check, self._output_at = slave, check, math.inf
+        if self.sda.part:
+            self.sda.part = False
+            self.sda.move(at)
+
+    def run_until(self, at: float) -> None:
+        """Let the part see, in their true order, the crossings that come before this time."""
+        scl, sda = self.scl, self.sda
+        while scl.flips_at <= at or sda.flips_at <= at or self._output_at <= at:
+            slave = self._slave
+            if scl.flips_at <= sda.flips_at and scl.flips_at <= self._output_at:
+                when, scl.flips_at = scl.flips_at, math.inf
+                scl.seen = not scl.seen
+                if slave is None:
+                    continue
+                if scl.seen:
+                    slave.rise(when, sda.seen)
+                    continue
+                slave.fall()
+            elif sda.flips_at <= self._output_at:
+                when, sda.flips_at = sda.flips_at, math.inf
+                sda.seen = not sda.seen
+                if slave is None or not scl.seen:
+                    continue
+                if sda.seen:
+                    slave.stop()
+                else:
+                    slave.start(when)
+            else:
+                when, self._output_at = self._output_at, math.inf
+                sda.part = slave is not None and slave.pulls_sda
+                sda.move(when)
+                continue
+            if slave.pulls_sda != sda.part:
+                self._output_at = when + OUTPUT_DELAY
+
+    def pull_scl(self, at: float, low: bool) -> None:
+        line = self.scl
+        if low != line.master:
+            self.run_until(at)
+            line.master = low
+            line.move(at)
+            if self._check and not line.around.lifted:
+                self._check.scl(at, not low, line.tau)
+
+    def pull_sda(self, at: float, low: bool) -> None:
+        line = self.sda
+        if low != line.master:
+            self.run_until(at)
+            line.master = low
+            line.move(at)
+            if self._check and not (line.part or line.around.lifted or line.around.stuck):
+                self._check.sda(at, not low, line.tau)
+
+    def read_gate(self, at: float) -> bool:
+        self.run_until(at)
+        line, around = self.sda, self.sda.around
+        if around.lifted:
+            return not around.stuck and (around.low if line.master else around.high) > (
+                READ_GATE_VOLTS
+            )
+        return line.volts(at) > READ_GATE_VOLTS
+
+    def vcd(self) -> str:
+        """Who pulled what, and when. Long pauses are shortened to spare the viewer."""
+        since = max(line.edges[0][0] for line in self.lines.values())
+        changes = sorted(
+            (
+                (max(edge[0], since), code, int(not edge[4]))
+                for code, line in zip("cd", self.lines.values(), strict=True)
+                for edge in line.edges
+            ),
+            key=lambda change: change[0],
+        )
+        levels = {code: level for at, code, level in changes if at == since}
+        text = [
+            "$timescale 1 ns $end",
+            "$scope module bus $end",
+            "$var wire 1 c SCL $end",
+            "$var wire 1 d SDA $end",
+            "$upscope $end",
+            "$enddefinitions $end",
+            "#0",
+            *(f"{level}{code}" for code, level in levels.items()),
+        ]
+        stamp, last = 0, round(since * 1e9)
+        for at, code, level in changes:
+            if at > since and levels[code] != level:
+                levels[code] = level
+                if gap := round(at * 1e9) - last:
+                    stamp, last = stamp + min(gap, LONGEST_VCD_GAP_NS), last + gap
+                    text.append(f"#{stamp}")
+                text.append(f"{level}{code}")
+        return "\n".join([*text, f"#{stamp + 10_000}", ""])

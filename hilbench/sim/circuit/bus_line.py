@@ -1,0 +1,121 @@
+"""One I2C wire at the part's pin: its RC edges, their history, and the input stage behind it."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from hilbench.sim.circuit.source import INSULATION, OPEN, Floats, connect
+from hilbench.sim.ports import Drive, Terminals
+
+PULL_UP = 2200.0
+CAPACITANCE = 50e-12
+TAP_CAPACITANCE = 45e-12
+SWITCH_OHMS = 1.0
+FASTEST_EDGE = 10e-9  # time constant
+HISTORY = 10_000  # edges; up to twice as many are held
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What is connected to a wire."""
+
+    high: float = 0.0  # VPU
+    low: float = 0.0  # VLOW
+    vdd: float = 0.0
+    leakage: float = 0.0
+    part_siemens: float = 0.0  # the part's pull-down, when it is on
+    probe_siemens: float = 0.0
+    lifted: bool = False
+    tapped: bool = False
+    stuck: bool = False
+    smu: Drive = OPEN
+
+    def settle(self, master: bool, part: bool) -> tuple[Terminals, float] | None:
+        """The resting state and time constant under these pull-downs; None if it floats."""
+        if self.lifted and not part and self.smu.mode == "open":
+            return None
+        branches = [(INSULATION + self.probe_siemens + part * self.part_siemens, 0.0)]
+        if self.vdd > 0.1:
+            branches.append((2 * self.leakage / self.vdd, self.vdd / 2))
+        if not self.lifted:
+            branches += [
+                (1 / PULL_UP, self.high),
+                (master / SWITCH_OHMS, self.low),
+                (self.stuck / SWITCH_OHMS, 0.0),
+            ]
+        siemens = sum(g for g, _ in branches)
+        rest = Terminals(sum(g * v for g, v in branches) / siemens, 0.0, False)
+        tau = max(FASTEST_EDGE, (CAPACITANCE + self.tapped * TAP_CAPACITANCE) / siemens)
+        if self.smu.mode == "open":
+            return rest, tau
+        volts, amps, limited = connect(self.smu, np.array(rest.volts), siemens)
+        return Terminals(float(volts), float(amps), bool(limited)), min(tau, 10e-6)
+
+
+class Line:
+    def __init__(self) -> None:
+        self.around = Surroundings()
+        self.master = self.part = False  # who pulls it low
+        self.seen = False  # what the part's input stage reports
+        self.flips_at = math.inf
+        self.tau = FASTEST_EDGE
+        self._turns_low, self._turns_high = -math.inf, math.inf
+        self._rests: list[tuple[Terminals, float] | None] = [None] * 4
+        # Start, first volts, final volts, time constant, pulled low.
+        self.edges = [(0.0, 0.0, 0.0, FASTEST_EDGE, False)]
+
+    def surround(self, at: float, around: Surroundings, thresholds: tuple[float, float]) -> None:
+        if around != self.around or thresholds != (self._turns_low, self._turns_high):
+            self.around = around
+            self._turns_low, self._turns_high = thresholds
+            self._rests = [around.settle(bool(n & 1), bool(n & 2)) for n in range(4)]
+            self.move(at)
+
+    def rest(self) -> Terminals | None:
+        rest = self._rests[self.master + 2 * self.part]
+        return rest[0] if rest else None
+
+    def volts(self, at: float) -> float:
+        start, first, final, tau, _ = self.edges[-1]
+        return final + (first - final) * math.exp((start - at) / tau) if at > start else first
+
+    def move(self, at: float) -> None:
+        """Head for the level that the present pull-downs give."""
+        first = self.volts(at)
+        if rest := self._rests[self.master + 2 * self.part]:
+            final, tau = rest[0].volts, rest[1]
+        else:
+            final, tau = min(first, self.around.vdd), FASTEST_EDGE
+        self.tau = tau
+        self.edges.append((at, first, final, tau, self.master or self.part or self.around.stuck))
+        if self.seen:
+            ahead, beyond = first - self._turns_low, self._turns_low - final
+        else:
+            ahead, beyond = self._turns_high - first, final - self._turns_high
+        if beyond <= 0:
+            self.flips_at = math.inf
+        else:
+            self.flips_at = at + tau * math.log1p(ahead / beyond) if ahead > 0 else at
+
+    def forget(self) -> None:
+        if len(self.edges) > 2 * HISTORY:
+            del self.edges[:-HISTORY]
+
+    def _between(self, start: float, stop: float) -> Floats:
+        first = max(0, bisect_right(self.edges, start, key=itemgetter(0)) - 1)
+        last = max(first + 1, bisect_right(self.edges, stop, key=itemgetter(0)))
+        return np.array(self.edges[first:last], dtype=np.float64)
+
+    def sample(self, times: Floats) -> Floats:
+        edges = self._between(times[0], times[-1])
+        index = np.maximum(np.searchsorted(edges[:, 0], times, side="right") - 1, 0)
+        start, first, final, tau, _ = edges[index].T
+        volts: Floats = final + (first - final) * np.exp(np.clip((start - times) / tau, -50, 0))
+        return volts
+
+    def landmarks(self, start: float, stop: float) -> Floats:
+        """Times between which the voltage only rises or only falls."""
+        return self._between(start, stop)[:, 0]

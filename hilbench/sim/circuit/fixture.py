@@ -1,0 +1,314 @@
+"""The part in its fixture, moved through time by sources, relays and the bus."""
+
+import math
+import random
+import threading
+from bisect import bisect_right, insort
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hilbench.sim.chip.bus_timing import TimingCheck
+from hilbench.sim.chip.datasheets import TEST_VDD
+from hilbench.sim.chip.display import Scan
+from hilbench.sim.chip.i2c_slave import Slave
+from hilbench.sim.chip.ratings import check_ratings
+from hilbench.sim.chip.registers import Logic
+from hilbench.sim.chip.specimen import Specimen
+from hilbench.sim.circuit.bus import Bus
+from hilbench.sim.circuit.bus_line import PULL_UP, Surroundings
+from hilbench.sim.circuit.outputs import Board
+from hilbench.sim.circuit.source import OPEN
+from hilbench.sim.circuit.supply import BOTTOM_VOLTS, PowerOnReset, Ramp
+from hilbench.sim.circuit.wiring import (
+    CHANGEOVERS,
+    LIFTS,
+    PIN_SMU,
+    PROBE_OHMS,
+    PROBE_RATIO,
+    Relay,
+    Wiring,
+    join,
+)
+from hilbench.sim.ports import Clock, Drive, Terminals
+from hilbench.sim.settings import Settings
+from hilbench.sim.violations import Violations
+
+RELAY_OPENS, RELAY_CLOSES = 2e-3, 3.8e-3
+DRY_AMPS = 10e-6
+WAKE_TIME = 100e-6
+HISTORY = 500  # epochs; up to twice as many are held
+_BLIND = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of time in which nothing was switched."""
+
+    start: float
+    board: Board
+    ramps: dict[str, Ramp]
+    drives: dict[str, Drive]
+    bus_source: Terminals | None  # the pin SMU, when it is on SCL or SDA
+
+
+class Circuit:
+    """Callers hold `lock`, and never wait while they do."""
+
+    def __init__(self, settings: Settings, wiring: Wiring, clock: Clock) -> None:
+        self.lock = threading.Lock()
+        self.clock = clock
+        self.violations = Violations()
+        self.bus = Bus()
+        self.time = 0.0  # at the real pace, a bus transfer carries this ahead of the clock
+        self.drives = dict.fromkeys(("vdd", "vlcd", "pin", "logic_high", "logic_low"), OPEN)
+        self.sda_stuck = False
+        self.logic: Logic | None = None
+        self._settings, self._wiring = settings, wiring
+        dice = random.Random(f"{settings.seed}/probes")
+        self.probe_ratio = {p: PROBE_RATIO * dice.uniform(0.996, 1.004) for p in wiring.probed}
+        self._probe_ohms = {p: PROBE_OHMS * dice.uniform(0.996, 1.004) for p in wiring.probed}
+        if settings.miswire == "probe_ratio":  # its slide switch is on 1x
+            self.probe_ratio["probe 1"], self._probe_ohms["probe 1"] = 1.0, 1e6
+        self._coils: set[Relay] = set()
+        self._closed: set[Relay] = set()
+        self._moves: list[tuple[float, Relay, bool]] = []
+        self._epochs: list[Epoch] = []
+        self._ramps: dict[str, Ramp] = {}
+        self._scan: Scan | None = None
+        self._scan_ends = math.inf
+        self.insert("")
+
+    @property
+    def powered(self) -> bool:
+        return any(drive.output_on for drive in self.drives.values())
+
+    def insert(self, serial: str) -> None:
+        self.violations.next_part()
+        if self.powered:
+            self.violations.add("Hot insertion", f"{serial!r} went in while an output was on")
+        else:  # an operator is slower than any discharge
+            self._ramps = {rail: Ramp() for rail in ("vdd", "vlcd") if rail in self._wiring.roles}
+        given = self._settings
+        self.part = Specimen(given.fitted, given.seed, serial, given.part) if given.fitted else None
+        self._reset = PowerOnReset()
+        self._sleep()
+        self._rewire()
+
+    def catch_up(self) -> None:
+        self.advance(self.clock.now())
+
+    def advance(self, to: float) -> None:
+        while True:
+            move_at = self._moves[0][0] if self._moves else math.inf
+            due = min(move_at, self._scan_ends, *(ramp.until for ramp in self._ramps.values()))
+            if due > max(to, self.time):
+                break
+            self._pass(due)
+            if due == move_at:
+                self._move_contact(*self._moves.pop(0)[1:])
+                continue
+            if due == self._scan_ends:
+                self._scan, self._scan_ends = None, math.inf
+            self.refresh()
+        self._pass(to)
+        self._after_bus()
+
+    def transferred(self, until: float) -> None:
+        """The adapter has worked the bus up to this time. What fell due meanwhile follows it."""
+        self._pass(until)
+        self.advance(until)
+
+    def _pass(self, to: float) -> None:
+        self.time = max(self.time, to)
+        self.bus.run_until(self.time)
+
+    def _after_bus(self) -> None:
+        if self.logic and self.logic.changed:
+            self.logic.changed = False
+            self._follow_registers(self.logic)
+            self.refresh()
+        elif self._bus_source() != self._epochs[-1].bus_source:
+            self.refresh()
+        for line in self.bus.lines.values():
+            line.forget()
+
+    def _follow_registers(self, logic: Logic) -> None:
+        if logic.in_effect().en:
+            self._scan, self._scan_ends = Scan(logic, self.time, self._scan), math.inf
+        elif self._scan and logic.part.sheet.eight_com:  # outputs stop one frame later
+            self._scan_ends = min(self._scan_ends, self.time + self._scan.frame)
+        else:
+            self._scan = None
+
+    def _sleep(self) -> None:
+        self.logic = None
+        self._scan, self._scan_ends = None, math.inf
+        self.bus.attach(self.time, None, None)
+
+    def _follow_vdd(self, part: Specimen, vdd: float, vlcd: float) -> None:
+        if vdd < part.min_vdd:
+            if self.logic:
+                self._sleep()
+        elif self.logic is None:
+            # Only the CN90C8S35's datasheet puts conditions on the power-on reset.
+            target = self.drives["vdd"].level
+            reset = not part.sheet.eight_com or self._reset.works(self.time, target, part.min_vdd)
+            self.logic = Logic(part, self.violations, reset=reset, vlcd=vlcd)
+            slave = Slave(self.logic, ready_at=self.time + WAKE_TIME, reset=reset)
+            self.bus.attach(self.time, slave, TimingCheck(part.sheet, self.violations))
+            self._follow_registers(self.logic)
+        self._reset.follow(self.time, vdd, part.min_vdd)
+
+    def _board(self, **volts: float) -> Board:
+        volts = {rail: ramp.volts_at(self.time) for rail, ramp in self._ramps.items()} | volts
+        strap = self._wiring.strap
+        vlcd = volts.get("vlcd", volts["vdd"] if strap == "vdd" else 0.0)
+        return Board(
+            self.part,
+            self.logic is not None,
+            self._scan,
+            volts["vdd"],
+            vlcd,
+            strap,
+            self._nets,
+            self._probe_ohms,
+            self.drives["pin"],
+            self._settings.socket_leakage / TEST_VDD,
+        )
+
+    def refresh(self) -> None:
+        """Begin a new epoch, because something has changed."""
+        board = self._board()
+        stops = [BOTTOM_VOLTS]
+        if self.part:
+            self._follow_vdd(self.part, board.vdd, board.vlcd)
+            if board.awake != (self.logic is not None):
+                board = self._board()
+            stops += [self.part.min_vdd, self.part.min_vdd - 1e-3]
+
+        def load(rail: str, volts: float) -> float:
+            there = board if volts == getattr(board, rail) else self._board(**{rail: volts})
+            return there.mean_current(rail)
+
+        self._ramps = {
+            rail: ramp.next(
+                self.time, self.drives[rail], partial(load, rail), stops if rail == "vdd" else ()
+            )
+            for rail, ramp in self._ramps.items()
+        }
+        self._surround_bus(board)
+        check_ratings(board, self._input_volts(), self.violations)
+        if self.logic:
+            self.logic.vlcd = board.vlcd
+            if all(ramp.until == math.inf for ramp in self._ramps.values()):
+                self.logic.check_evr()
+        self._epochs.append(
+            Epoch(self.time, board, self._ramps, dict(self.drives), self._bus_source())
+        )
+        if len(self._epochs) > 2 * HISTORY:
+            del self._epochs[:-HISTORY]
+
+    def _follower(self, role: str, otherwise: float) -> float:
+        if CHANGEOVERS[role] not in self._closed:
+            return otherwise
+        drive = self.drives[role]
+        return drive.level if drive.mode == "voltage" else 0.0
+
+    def _surround_bus(self, board: Board) -> None:
+        part = self.part
+        for name, line in self.bus.lines.items():
+            net = board.net(name)
+            around = Surroundings(
+                high=self._follower("logic_high", board.vdd),
+                low=self._follower("logic_low", 0.0),
+                vdd=board.vdd,
+                leakage=part.input_leakage if part else 0.0,
+                part_siemens=3e-3 / part.vol if part else 0.0,
+                probe_siemens=board.probe_siemens(net),
+                lifted=LIFTS[name] in self._closed,
+                tapped=len(net) > 1,
+                stuck=self.sda_stuck and name == "SDA",
+                smu=board.smu if PIN_SMU in net else OPEN,
+            )
+            line.surround(self.time, around, part.thresholds(board.vdd) if part else _BLIND)
+
+    def _input_volts(self) -> dict[str, float]:
+        return {name: rest.volts for name, line in self.bus.lines.items() if (rest := line.rest())}
+
+    def _bus_source(self) -> Terminals | None:
+        lines = self.bus.lines.values()
+        return next((line.rest() for line in lines if line.around.smu.mode != "open"), None)
+
+    def overshoot(self, role: str, volts: float) -> None:
+        board, inputs = self._board(), self._input_volts()
+        if role in self._ramps:
+            board = self._board(**{role: getattr(board, role) + volts})
+        for name in inputs:
+            if role == "pin" and PIN_SMU in board.net(name):
+                inputs[name] += volts
+            elif role == "logic_high" and CHANGEOVERS[role] in self._closed:
+                inputs[name] = self._follower(role, 0.0) + volts
+        if role == "pin" and board.smu.mode == "voltage":
+            board = replace(board, smu=replace(board.smu, level=board.smu.level + volts))
+        check_ratings(board, inputs, self.violations)
+
+    def set_coil(self, relay: Relay, closed: bool) -> None:
+        if closed == (relay in self._coils):
+            return
+        self._coils ^= {relay}
+        self._check_cold(relay)
+        self._moves = [move for move in self._moves if move[1] != relay]
+        if closed != (relay in self._closed):
+            delay = RELAY_CLOSES if closed else RELAY_OPENS
+            insort(self._moves, (self.time + delay, relay, closed))
+
+    def _rewire(self) -> None:
+        contacts = self._wiring.contacts
+        wires = [contacts[relay] for relay in self._closed if relay in contacts]
+        self._nets = join([*self._wiring.wires, *wires, self.part.short if self.part else ()])
+        self.refresh()
+
+    def _check_cold(self, relay: Relay) -> None:
+        ends = self._wiring.contacts.get(relay) or [n for n in LIFTS if LIFTS[n] == relay]
+        if self.drives["pin"].output_on and not self._board().net(PIN_SMU).isdisjoint(ends):
+            self._under_load(relay, "the pin SMU's output is on and reaches it")
+
+    def _under_load(self, relay: Relay, why: str) -> None:
+        self.violations.add(f"Relay {relay[0]}:{relay[1]} switched under load", why)
+
+    def _smu_amps(self) -> float:
+        epoch = self._epochs[-1]
+        net = epoch.board.net(PIN_SMU)
+        if epoch.bus_source:
+            return abs(epoch.bus_source.amps)
+        if epoch.board.smu.mode == "open" or len(net) == 1:
+            return 0.0
+        return float(abs(epoch.board.solve(net).smu_amps).max())
+
+    def _move_contact(self, relay: Relay, closed: bool) -> None:
+        self._check_cold(relay)
+        before = self._smu_amps()
+        self._closed ^= {relay}
+        self._rewire()
+        amps, sda = abs(self._smu_amps() - before), self.bus.sda
+        if relay == LIFTS["SDA"] and sda.part and not sda.master:
+            amps += sda.around.high / PULL_UP
+        if amps > DRY_AMPS:
+            self._under_load(relay, f"{amps * 1e6:.0f} µA flows through it")
+        for name in LIFTS:
+            others = self._nets.get(name, frozenset()) - {name}
+            if closed and (pins := [n for n in others if n.startswith(("COM", "SEG", "SCL"))]):
+                self.violations.add(f"Relays short {name}", f"it is joined to {min(pins)}")
+
+    def spans(self, start: float, stop: float) -> Iterator[tuple[Epoch, float, float]]:
+        """The epochs of a past stretch of time, each with its own piece of it."""
+        self.advance(min(stop, self.clock.now()))
+        epochs = self._epochs
+        index = max(0, bisect_right(epochs, start, key=lambda epoch: epoch.start) - 1)
+        while index + 1 < len(epochs) and (end := epochs[index + 1].start) < stop:
+            if end > start:
+                yield epochs[index], start, end
+                start = end
+            index += 1
+        yield epochs[index], start, stop

@@ -1,0 +1,128 @@
+"""The circuit behind the instruments' ports."""
+
+import numpy as np
+
+from hilbench.sim.circuit.bus_line import Line
+from hilbench.sim.circuit.fixture import Circuit, Epoch
+from hilbench.sim.circuit.source import INSULATION, Floats, connect
+from hilbench.sim.circuit.wiring import PIN_SMU
+from hilbench.sim.ports import Drive, Terminals
+
+SUPPLY_RESPONSE = 1e-3  # an SMU is busy this long with a new supply level
+
+
+class Source:
+    """The SMU channel in one role."""
+
+    def __init__(self, circuit: Circuit, role: str) -> None:
+        self._circuit, self._role = circuit, role
+
+    def drive(self, drive: Drive) -> None:
+        circuit = self._circuit
+        with circuit.lock:
+            before = circuit.drives[self._role]
+            if drive == before:
+                return
+            circuit.catch_up()
+            circuit.drives[self._role] = drive
+            circuit.refresh()
+            done = circuit.time + SUPPLY_RESPONSE
+        if self._role in ("vdd", "vlcd") and drive.level != before.level:
+            circuit.clock.wait_until(done)
+
+    def overshoot(self, volts: float) -> None:
+        with self._circuit.lock:
+            self._circuit.catch_up()
+            self._circuit.overshoot(self._role, volts)
+
+    def integrate(self, start: float, aperture: float) -> Terminals:
+        stop = start + max(aperture, 1e-6)
+        volts = amps = 0.0
+        limited = False
+        with self._circuit.lock:
+            for epoch, begin, end in self._circuit.spans(start, stop):
+                piece = self._measure(epoch, begin, end)
+                volts += piece.volts * (end - begin) / (stop - start)
+                amps += piece.amps * (end - begin) / (stop - start)
+                limited |= piece.limited
+        return Terminals(volts, amps, limited)
+
+    def _measure(self, epoch: Epoch, start: float, stop: float) -> Terminals:
+        drive, board = epoch.drives[self._role], epoch.board
+        if ramp := epoch.ramps.get(self._role):
+            volts = ramp.volts_at((start + stop) / 2)
+            if ramp.forced is not None:
+                return Terminals(volts, ramp.forced, drive.mode == "voltage")
+            amps, peak = board.current(self._role, start, stop)
+            # The capacitor carries a peak that the limit clips, so the mean holds.
+            limited = (
+                peak > abs(drive.limit) if drive.mode == "voltage" else drive.mode == "current"
+            )
+            return Terminals(volts, amps + ramp.tail_mean(start, stop), limited)
+        if self._role != "pin":
+            level, current, held = connect(drive, np.zeros(()), INSULATION)
+            return Terminals(float(level), float(current), bool(held))
+        if epoch.bus_source:
+            return epoch.bus_source
+        net = board.solve(board.net(PIN_SMU))
+        return Terminals(
+            board.mean(net.volts, start, stop),
+            board.mean(net.smu_amps, start, stop),
+            board.mean(net.smu_limited, start, stop) > 0,
+        )
+
+
+class Probe:
+    def __init__(self, circuit: Circuit, name: str) -> None:
+        self._circuit, self._name = circuit, name
+
+    def _line(self, epoch: Epoch) -> Line | None:
+        net = epoch.board.net(self._name)
+        return next((line for name, line in self._circuit.bus.lines.items() if name in net), None)
+
+    def _volts(self, times: Floats) -> Floats:
+        volts = np.empty(len(times))
+        for epoch, start, stop in self._circuit.spans(times[0], times[-1] + 1e-9):
+            piece = slice(*np.searchsorted(times, (start, stop)))
+            if piece.start == piece.stop:
+                continue
+            if line := self._line(epoch):
+                volts[piece] = line.sample(times[piece])
+            else:
+                volts[piece] = epoch.board.sample(epoch.board.net(self._name), times[piece])
+        return volts / self._circuit.probe_ratio[self._name]
+
+    def sample(self, start: float, interval: float, count: int) -> Floats:
+        with self._circuit.lock:
+            return self._volts(start + interval * np.arange(count)) if count else np.empty(0)
+
+    def find_edge(self, level: float, rising: bool, start: float, stop: float) -> float | None:
+        if stop <= start:
+            return None
+        with self._circuit.lock:
+            marks = [np.array([start, stop])]
+            for epoch, begin, end in self._circuit.spans(start, stop):
+                marks.append(np.array([begin]))
+                if signal := self._line(epoch) or epoch.board.scan:
+                    marks.append(np.clip(signal.landmarks(begin, end), begin, end))
+            times = np.unique(np.concatenate(marks))
+            for _ in range(8):
+                beyond = (self._volts(times) > level) == rising
+                crossings = np.flatnonzero(beyond[1:] & ~beyond[:-1])
+                if not crossings.size:
+                    return None
+                before, after = times[crossings[0] : crossings[0] + 2]
+                if after - before < 5e-9:
+                    break
+                times = np.linspace(before, after, 200)
+            return float(after)
+
+
+class Relays:
+    def __init__(self, circuit: Circuit, mainframe: str) -> None:
+        self._circuit, self._mainframe = circuit, mainframe
+
+    def set_relay(self, channel: int, closed: bool) -> None:
+        with self._circuit.lock:
+            self._circuit.catch_up()
+            self._circuit.set_coil((self._mainframe, channel), closed)

@@ -1,0 +1,154 @@
+"""Where the Rigol DS1000Z and DHO800 differ."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbench.sim.instruments.scope.record import Converter, Input
+from hilbench.sim.instruments.scope.rigol import REARM_SECONDS, Rigol
+from hilbench.sim.instruments.syntax import Choice, Number, flag, within
+from hilbench.sim.ports import Clock, ProbePort
+
+
+def _steps(low: float, high: float) -> tuple[float, ...]:
+    """The 1-2-5 sequence."""
+    every = (float(f"{digit}e{power}") for power in range(-9, 5) for digit in (1, 2, 5))
+    return tuple(step for step in every if low <= step <= high)
+
+
+def _nearest_step(value: float) -> float:
+    return min(_steps(1e-9, 5e4), key=lambda step: abs(math.log(step / value)))
+
+
+class Ds1000z(Rigol):
+    """MSO1000Z/DS1000Z programming guide."""
+
+    IDN: ClassVar = {
+        2: "RIGOL TECHNOLOGIES,DS1202Z-E,{},00.06.02",
+        4: "RIGOL TECHNOLOGIES,DS1054Z,{},00.04.02.SP4",
+    }
+    real_format = "{:.6e}"
+    divisions = 12
+    level_divisions = 5
+    probes = _steps(0.01, 1000)
+    acquire_types = Choice("NORMal", "AVERages", "PEAK", "HRESolution")
+    fastest_rate = 1e9
+    depths = tuple(
+        tuple(points // share for points in (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000))
+        for share in (1, 2, 4)
+    )
+    chunks: ClassVar = {"BYTE": 250_000, "WORD": 125_000, "ASC": 15_625}
+
+    def reset(self) -> None:
+        super().reset()
+        for source in self.inputs.values():
+            source.probe, source.scale = 10.0, 0.1
+        self.time_scale = 1e-6
+
+    def converter(self) -> Converter:
+        return Converter(8, 25, 0.6 / 25, gain_error=0.03)
+
+    def largest_offset(self, scale: float) -> float:
+        return 2.0 if scale < 0.5 * (1 - 1e-9) else 100.0
+
+    def set_scale(self, root: str, source: Input, scale: float) -> None:
+        """Without the vernier there are only the steps of the knob."""
+        within(scale, 1e-3, 10)
+        if not self.kept.get(f"{root}:VERNier"):
+            scale = _nearest_step(scale * source.probe) / source.probe
+        super().set_scale(root, source, scale)
+
+    def set_time_scale(self, seconds: float) -> None:
+        self.time_scale = _nearest_step(seconds)
+
+    def depth_text(self) -> str:
+        return "AUTO" if self.depth_step is None else str(self.memory)
+
+    def scaling(self) -> tuple[float, int]:
+        return 25, 127
+
+    def transfer_codes(self, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
+        """Mid-screen is 127. A WORD holds the same code, in its low byte."""
+        return np.where(codes == 255, codes, np.maximum(codes, 1) - 1).astype(np.uint16)
+
+
+class Dho800(Rigol):
+    """DHO800/DHO900 programming guide; the numbers in comments are its sections."""
+
+    IDN: ClassVar = {
+        2: "RIGOL TECHNOLOGIES,DHO802,{},00.01.04",
+        4: "RIGOL TECHNOLOGIES,DHO804,{},00.01.04",
+    }
+    real_format = "{:.6E}"
+    level_divisions = 4.5  # 3.27.8.3
+    probes = _steps(0.001, 50_000)
+    acquire_types = Choice("NORMal", "PEAK", "AVERages", "ULTRa")
+    fastest_rate = 1.25e9
+    depths = tuple(  # 3.3.2
+        (1000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000, 25_000_000)[:count]
+        for count in (7, 6, 5)
+    )
+
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, seed: int, idn: str) -> None:
+        super().__init__(ports, clock, seed, idn)
+        self._busy_until = 0.0  # power-on is long past
+        self.knob(":TIMebase:ROLL", flag, self, "_auto_roll")
+        self.keep(":TIMebase:VERNier", flag, False)
+        self.keep(":TIMebase:HREFerence:MODE", Choice("CENTer", "LB", "RB", "TRIG", "USER"), "CENT")
+        self.keep(":TIMebase:HREFerence:POSition", Number(-500, 500, whole=True), 0)
+        self.setting(
+            ":WAVeform:POINts",
+            Number(1, self.depths[0][-1], whole=True),
+            lambda: self.last - self.first + 1,
+            lambda points: setattr(self, "last", self.first + points - 1),
+        )
+
+    def reset(self) -> None:
+        super().reset()
+        for source in self.inputs.values():
+            source.scale = 0.05
+        self.time_scale = 2e-6
+        self.depth_step = 1
+        self._auto_roll = True
+        self._busy_until = self.clock.now() + REARM_SECONDS
+
+    def complete(self) -> bool:
+        """3.12.6: *OPC? answers 0 instead of waiting, here while it resets or re-arms."""
+        return self.clock.now() >= max(self._busy_until, self.pending.begins if self.pending else 0)
+
+    def rolling(self) -> bool:
+        """3.26.11"""
+        return super().rolling() or (self._auto_roll and self.time_scale >= 0.05)
+
+    def converter(self) -> Converter:
+        return Converter(12, 7500 / 16, 0.005, gain_error=0.01)
+
+    def largest_offset(self, scale: float) -> float:
+        """3.6.5"""
+        steps = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0))
+        return next((volts for most, volts in steps if scale <= most * (1 + 1e-9)), 100.0)
+
+    def set_wave_mode(self, mode: str) -> None:
+        """Only a change of mode refreshes the preamble (the scopehal driver: NORM, then RAW)."""
+        if mode != self.wave_mode:
+            super().set_wave_mode(mode)
+
+    def depth_text(self) -> str:
+        points = self.depth() if self.depth_step is None else self.memory
+        return f"{points:.3E}".replace("E+0", "E+")
+
+    def scaling(self) -> tuple[float, int]:
+        """3.28.9"""
+        return (7500 / 256, 128) if self.wave_format == "BYTE" else (7500, 32768)
+
+    def transfer_codes(self, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
+        if self.wave_format == "BYTE":
+            return np.asarray(np.minimum((codes + 8) >> 4, 255), np.uint16)
+        return (codes << 4).astype(np.uint16)
+
+    def frame_text(self, text: bytes) -> bytes:
+        """3.28: ASCII data has no block header."""
+        return text

@@ -1,0 +1,135 @@
+"""The SOURce, SENSe and OUTPut commands that the three SCPI source-measure units spell alike."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from hilbench.sim.instruments.scpi import Instrument, Parser, Reply
+from hilbench.sim.instruments.smu.channel import LINE_HZ, Channel, Quantity
+from hilbench.sim.instruments.smu.specs import VOLT
+from hilbench.sim.instruments.syntax import Choice, Number, Unit, flag, string
+
+SOURCE_FUNCTION = Choice("VOLTage", "CURRent")
+_SENSE_FUNCTION = Choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
+SENSE_WORDS = {"VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]", "RES": "RESistance"}
+
+
+def sense_function(text: str) -> str:
+    return _SENSE_FUNCTION(string(text))
+
+
+def word(quantity: Quantity) -> str:
+    return "VOLTage" if quantity.name == VOLT else "CURRent"
+
+
+def signed(quantity: Quantity, default: float) -> Number:
+    return Number(-quantity.largest, quantity.largest, default)
+
+
+class ScpiSmu(Instrument):
+    channels: Sequence[Channel]
+
+    def run(self, unit: Unit) -> Reply:
+        try:
+            return super().run(unit)
+        finally:
+            if not unit.query:
+                for channel in self.channels:
+                    channel.apply()
+
+    def reset(self) -> None:
+        super().reset()
+        for channel in self.channels:
+            channel.reset()
+
+    def add_system(self) -> None:
+        self.keep(":SYSTem:LFRequency", Number(50, 60, whole=True), LINE_HZ)
+        self.on(":SYSTem:VERSion?", lambda: "1996.0")
+        self.on(":SYSTem:ERRor:COUNt?", lambda: len(self.errors))
+        self.on(":SYSTem:BEEPer[:IMMediate]", lambda *_: None, Number(20, 2e6), Number(0, 100))
+        self.on(":STATus:PRESet", lambda: None)
+        self.keep(":FORMat[:DATA]", Choice("ASCii"), "ASC")
+
+    def add_channel(self, channel: Channel, source: str, sense: str, output: str) -> None:
+        """Add a channel's commands under those three root nodes."""
+        self.attribute(f"{source}:FUNCtion[:MODE]", SOURCE_FUNCTION, channel, "function")
+        self.attribute(f"{output}[:STATe]", flag, channel, "output")
+        for quantity in (channel.volts, channel.amps):
+            self._add_source(channel, quantity, f"{source}:{word(quantity)}")
+            self._add_sense(channel, quantity, f"{sense}:{word(quantity)}[:DC]")
+        # Resistance is V / I of a reading; these settings do not steer the source.
+        self.keep(f"{sense}:RESistance:RANGe[:UPPer]", Number(0, 2.1e8), 2e5)
+        self.keep(f"{sense}:RESistance:RANGe:AUTO", flag, True)
+
+    def add_interrupting(self, pattern: str, parser: Parser, default: Reply) -> None:
+        """Add a setting whose change switches the output off, as the Keithley terminals do."""
+
+        def put(value: Reply) -> None:
+            if value != self.kept.get(pattern, default):
+                self.channels[0].output = False
+            self.kept[pattern] = value
+
+        self.setting(pattern, parser, lambda: self.kept.get(pattern, default), put)
+
+    def add_shared_nplc(self, channel: Channel, sense: str) -> None:
+        """One aperture for every function."""
+
+        def put(nplc: float) -> None:
+            channel.volts.nplc = channel.amps.nplc = nplc
+
+        for name in SENSE_WORDS.values():
+            span = Number(*channel.spec.nplc, 1.0)
+            self.setting(f"{sense}:{name}:NPLCycles", span, lambda: channel.amps.nplc, put)
+
+    def add_functions(self, sense: str, functions: set[str]) -> None:
+        """Add the commands that choose which functions are measured together."""
+        root, names = f"{sense}:FUNCtion", [sense_function] * 3
+        self.on(f"{root}[:ON]", lambda *these: functions.update(these), *names, required=1)
+        self.on(
+            f"{root}:OFF", lambda *these: functions.difference_update(these), *names, required=1
+        )
+        self.on(f"{root}[:ON]:ALL", lambda: functions.update(SENSE_WORDS))
+        self.on(f"{root}:OFF:ALL", functions.clear)
+        self.on(f"{root}[:ON]?", lambda: ",".join(map(self.function_name, sorted(functions))))
+
+    def function_name(self, name: str) -> str:
+        return '"RES"' if name == "RES" else f'"{name}:DC"'
+
+    def add_protection(self, channel: Channel, quantity: Quantity, root: str) -> None:
+        """Add a limit and its trip flag."""
+        span = signed(quantity, channel.spec.default_limit[quantity.name])
+        put = partial(channel.set_limit, quantity)
+        self.setting(f"{root}[:LEVel]", span, lambda: quantity.limit, put)
+        self.on(f"{root}[:LEVel]:TRIPped?", partial(channel.tripped, quantity))
+
+    def show_range(self, span: float) -> float:
+        return span
+
+    def _add_source(self, channel: Channel, quantity: Quantity, root: str) -> None:
+        self.setting(
+            f"{root}[:LEVel][:IMMediate][:AMPLitude]",
+            signed(quantity, 0.0),
+            lambda: quantity.level,
+            partial(channel.set_level, quantity),
+        )
+        self.setting(
+            f"{root}:RANGe",
+            signed(quantity, channel.spec.default_range[quantity.name]),
+            lambda: self.show_range(quantity.source_range),
+            partial(channel.set_source_range, quantity),
+        )
+        self.attribute(f"{root}:RANGe:AUTO", flag, quantity, "source_auto")
+
+    def _add_sense(self, channel: Channel, quantity: Quantity, root: str) -> None:
+        self.setting(
+            f"{root}:RANGe[:UPPer]",
+            signed(quantity, channel.spec.default_range[quantity.name]),
+            lambda: self.show_range(channel.measure_range(quantity)),
+            partial(channel.set_range, quantity),
+        )
+        self.attribute(f"{root}:RANGe:AUTO", flag, quantity, "auto")
+        self.setting(
+            f"{root}:RANGe:AUTO:LLIMit",
+            signed(quantity, quantity.ranges[0]),
+            lambda: self.show_range(quantity.lowest_range),
+            lambda value: setattr(quantity, "lowest_range", quantity.range_for(value)),
+        )

@@ -1,0 +1,163 @@
+import numpy as np
+import pytest
+
+from hilbench.errors import UsageError
+from hilbench.offline.readers import channel, read_capture
+
+TIMES = -1e-3 + 2e-5 * np.arange(100)
+VOLTS = np.round(1.5 + 1.5 * np.sin(np.arange(100) / 5), 3)
+
+
+def rows(form="{t:.6e},{v:.3f}"):
+    pairs = enumerate(zip(TIMES, VOLTS, strict=True))
+    return [form.format(n=n, t=t, v=v, ms=t * 1e3, mv=v * 1e3) for n, (t, v) in pairs]
+
+
+def text(header, form="{t:.6e},{v:.3f}"):
+    return "\n".join([*header, *rows(form), ""])
+
+
+def beside(settings, form):
+    cells = settings + [",,"] * (100 - len(settings))
+    return [f"{left},{right}" for left, right in zip(cells, rows(form), strict=True)]
+
+
+def tds(source):
+    settings = [
+        "Record Length,1.000000e+02,",
+        "Sample Interval,2.000000e-05,",
+        ",,",
+        f"Source,{source},",
+    ]
+    return beside(settings, "  {t:.12f},  {v:.5f},")
+
+
+PLAIN = text(["Time,CH2"])
+EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
+LAYOUTS = {
+    "plain": PLAIN,
+    "no last line end": PLAIN.rstrip(),
+    "rigol counted": text(
+        ["X,CH2,Start,Increment,", "Sequence,Volt,-1.0e-03,2.0e-05,"], "{n},{v},"
+    ),
+    "rigol timed": text(["X,CH2,", "Second,Volt,"], "{t:e},{v},"),
+    "rigol pc software": text(
+        ['"Channel Data","CH2"', '"Inverted = ","NO"', '"Time (s)","Voltage (V)"']
+    ),
+    "rigol dho": text(["CH2V,t0 =-1.000000e-03, tInc = 2.000000e-05,"], "{v:e},,"),
+    "tektronix tds": "\r\n".join([*tds("CH2"), ""]),
+    "tektronix mso": text(["Model,MSO64", "Record Length,100", "Zero Index,50", "", "TIME,CH2"]),
+    "siglent": text(
+        ["Record Length,Analog:100", "Vertical Scale,CH2:1.00", "Source,CH2", "Second,Volt"]
+    ),
+    "siglent values": text(["Source,CH2", "Second,Value"]),
+    "siglent beside": "\n".join(
+        [
+            "Record Length,100,,Source,CH2",
+            "Sample Interval,2e-5,,Second,Volt",
+            *beside(["Vertical Scale,CH2:1.00,"], "{t:e},{v}"),
+            "",
+        ]
+    ),
+    "semicolons and decimal commas": EUROPEAN,
+    "quoted decimal commas": '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+    "tabs in utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "byte-order mark and crlf": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "cr alone": PLAIN.replace("\n", "\r"),
+    "spaces": text(["# time  CH2"], "  {t:.6e}   {v:.3f}"),
+    "title and empty rows": "Board 7 at 25 °C,\n,\n" + PLAIN.replace("\n1.0", "\n,\n\n1.0") + ",\n",
+    "footer": PLAIN + "Mean,1.5\n",
+    "units in the header": text(["Time (ms),CH2 [mV]"], "{ms:.2f},{mv:.0f}"),
+    "units as suffixes": text(["time_ms,CH2_mV"], "{ms:.2f},{mv:.0f}"),
+    "units in a row": text(["Time,CH2", "(ms),(mV)", ""], "{ms:.2f},{mv:.0f}"),
+    "chinese": text(["时间(ms),CH2(V)"], "{ms:.2f},{v}").encode("gbk"),
+    "row numbers": text([",Time,CH2"], "{n},{t:e},{v}"),
+    "time last, and a current": text(["CH2,I (mA),Time"], "{v},{n},{t:e}"),
+    "typographic minus": PLAIN.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_samples(save, layout):
+    (found,) = read_capture(save(LAYOUTS[layout]))
+    assert found.name == "CH2"
+    assert found.signal.volts == pytest.approx(VOLTS)
+    assert (found.signal.start, found.signal.interval) == pytest.approx((-1e-3, 2e-5))
+
+
+def test_columns_without_a_header_are_numbered(save):
+    assert [c.name for c in read_capture(save(text([], "{t:e},{v},{mv}")))] == ["CH1", "CH2"]
+
+
+def test_tektronix_channels_side_by_side_keep_their_names(save):
+    lines = [f"{a},{b}\n" for a, b in zip(tds("CH1"), tds("CH3"), strict=True)]
+    assert [c.name for c in read_capture(save("".join(lines)))] == ["CH1", "CH3"]
+
+
+def test_keysights_empty_cells_at_either_end_are_no_samples(save):
+    lines = ["x-axis,1", "second,Volt", "-1.02E-03,", *rows(), "+1.00E-03,", ""]
+    (found,) = read_capture(save("\n".join(lines)))
+    assert (found.name, len(found.signal.volts)) == ("1", 100)
+    assert found.signal.start == pytest.approx(-1e-3)
+
+
+def test_times_rounded_by_a_spreadsheet_still_give_the_interval(save):
+    content = "".join(f"{n * 1.234e-6:.2E},{n % 7}\n" for n in range(5000))
+    assert read_capture(save(content))[0].signal.interval == pytest.approx(1.234e-6, rel=1e-4)
+
+
+def test_an_overrange_sample_marks_the_channel_clipped(save):
+    (found,) = read_capture(save(PLAIN.replace(",1.500", ",9.9E+37")))
+    assert found.signal.clipped
+    assert found.signal.volts.max() <= 3
+
+
+@pytest.mark.parametrize("stamp", ["0.{:09d}", "2024-03-01T23:59:59.{:09d}+00:00"])
+def test_saleae_transitions_show_the_rate_that_they_were_sampled_at(save, stamp):
+    ticks = np.cumsum([0, 48, 61, 120, 59, 2400, 121, 13, 60])
+    lines = [f"{stamp.format(round(t / 24e-3))},{n % 2},1\n" for n, t in enumerate(ticks)]
+    clock, idle = read_capture(save("Time [s],SCL,Channel 1\n" + "".join(lines)))
+    assert clock.signal.edges == pytest.approx(ticks[1:] / 24e6, abs=1e-9)
+    assert clock.signal.interval == pytest.approx(1 / 24e6, rel=0.01)
+    assert (idle.name, idle.signal.starts_high, len(idle.signal.edges)) == ("Channel 1", True, 0)
+
+
+def with_line(number, line):
+    lines = PLAIN.splitlines()
+    lines[number - 1] = line
+    return "\n".join([*lines, ""])
+
+
+REFUSALS = {
+    "is empty": "",
+    "no rows of samples": "Time,CH1\n",
+    "no known capture format": "Dear reader,\nthis is a letter.\n",
+    "stops in the middle": PLAIN[:-3],
+    "its last line": text(["x-axis,1"], "{t:e},{v:E}")[:-2],
+    "last line stops": PLAIN[:-10],
+    "Record Length is 100, but it has 60 rows": "\n".join([*tds("CH1")[:60], ""]),
+    "line 31: 'CH2' is 'oops'": with_line(31, f"{TIMES[29]:e},oops"),
+    "line 31: 'CH2' has no value": with_line(31, f"{TIMES[29]:e},"),
+    "line 32: the samples are not evenly spaced": with_line(31, ""),
+    "line 103: the time does not advance": PLAIN + PLAIN,
+    "one decimal mark": EUROPEAN.replace("1,500", "1.500"),
+    "no time column": text(["Sample,CH1"], "{n},{v}"),
+    "counts rows": text(["X,CH1"], "{n},{v}"),
+    "'min', which is no known unit": text(["Time (min),CH1"]),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_a_bad_file_is_refused_with_its_cause(save, message):
+    with pytest.raises(UsageError, match=message):
+        read_capture(save(REFUSALS[message]))
+
+
+def test_too_many_rows_are_refused(save, monkeypatch):
+    monkeypatch.setattr(channel, "MOST_VALUES", 150)
+    with pytest.raises(UsageError, match="too large"):
+        read_capture(save(PLAIN))
+
+
+def test_a_name_cannot_carry_terminal_codes(save):
+    assert read_capture(save(text(["Time,\x1b[2JA"])))[0].name == "[2JA"

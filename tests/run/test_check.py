@@ -1,0 +1,169 @@
+import math
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hilbench.chips.catalog import load_chip
+from hilbench.chips.model import Limit
+from hilbench.errors import UsageError
+from hilbench.reading import Reading
+from hilbench.results.limits import LimitSet
+from hilbench.run.check import Check
+from hilbench.run.recorder import Recorder
+
+NOT_READINGS = [
+    math.nan,
+    math.inf,
+    -math.inf,
+    9.9e37,
+    -9.91e37,
+    None,
+    True,
+    np.True_,
+    "1",
+    1j,
+    10**400,
+]
+
+
+def start(decision="simple", user=()):
+    recorder = Recorder("test", Check(LimitSet(load_chip("CN91C4S96"), user), decision))
+    recorder.called = True
+    return recorder.check, recorder.result
+
+
+@pytest.mark.parametrize("value", NOT_READINGS, ids=lambda value: repr(value)[:9])
+def test_what_is_not_a_reading_never_passes(value):
+    for attempt in (
+        lambda check: check("x", value, low=-1),
+        lambda check: check("x", value, high=2),
+        lambda check: check("standby_current", value),
+        lambda check: check.info("x", value),
+        lambda check: check(
+            "x", 1.0, low=0, high=2, uncertainty=math.nan if value is None else value
+        ),
+        lambda check: check("x", 1.0, low=0, high=math.nan if value is None else value),
+    ):
+        check, result = start()
+        assert not attempt(check)
+        assert (result().outcome, result().measurements[0].verdict) == ("error", "invalid")
+
+
+@pytest.mark.parametrize("value", [math.nan, None, 9.9e37])
+def test_two_non_readings_are_not_equal(value):
+    check, result = start()
+    check.equal("x", value, value)
+    assert result().outcome == "error"
+
+
+def test_a_good_value_does_not_overwrite_a_bad_one():
+    check, result = start()
+    assert not check("x", 3.64, high=3.6)
+    assert check("x", 3.5, high=3.6)
+    assert (result().outcome, result().message) == ("fail", "x: 3.64, limit ≤ 3.6")
+
+
+@pytest.mark.parametrize("value", [0.1 + 0.2, np.float64(0.3), Decimal("0.3")])
+def test_limits_are_inclusive_but_for_float_rounding(value):
+    check, _ = start()
+    assert check("x", value, low=0.3, high=0.3)
+    assert not check("x", 0.3 + 1e-9, high=0.3)
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(*[st.integers(-1000, 1000)] * 3, st.integers(0, 50), st.sampled_from([1e-9, 1e-3, 1.0, 1e4]))
+def test_verdicts_follow_the_two_decision_rules(value, low, high, uncertainty, scale):
+    u = uncertainty + 0.5  # never exactly on the guard band's edge
+    for decision, band in (("simple", 0), ("guarded", u)):
+        check, result = start(decision)
+        passed = check(
+            "x", value * scale, low=low * scale, high=high * scale, uncertainty=u * scale
+        )
+        assert passed == (low + band <= value <= high - band)
+        if low <= high:
+            assert result().measurements[0].marginal == (
+                min(abs(value - low), abs(value - high)) < u
+            )
+
+
+def test_a_datasheet_limit_brings_its_unit_and_section():
+    check, result = start()
+    check("standby_current", 0.4e-6)
+    (m,) = result().measurements
+    assert (m.high, m.unit, m.limit_source, m.verdict) == (1e-6, "A", "datasheet 9.2", "pass")
+
+
+def test_a_limit_holds_only_under_its_conditions():
+    check, result = start()
+    check("operating_current", Reading(6e-6, "A", state={"vdd": 3.3, "en": 1, "sr": 2, "lf": 1}))
+    assert result().measurements[0].verdict == "info"
+    assert result().outcome == "error"
+    assert "judged nothing" in result().message
+    assert "holds only at sr=0" in result().message
+
+
+def test_a_reading_in_the_wrong_unit_or_at_a_clamp_never_passes():
+    check, result = start()
+    check("standby_current", Reading(1e-7, "V"))
+    check("x", Reading(200e3, "Ω", clamped=True), high=1e6)
+    assert [m.verdict for m in result().measurements] == ["invalid", "invalid"]
+
+
+def test_prefixed_units_are_stored_in_base_units():
+    check, result = start()
+    assert check("x", 6, high=20, unit="uA")
+    assert not check("x", Reading(30e-6, "A"), high=20, unit="µA")
+    first = result().measurements[0]
+    assert (first.value, first.high, first.unit) == (pytest.approx(6e-6), pytest.approx(20e-6), "A")
+
+
+def test_an_unknown_parameter_is_an_error_even_if_caught():
+    check, result = start()
+    with pytest.raises(UsageError, match='Did you mean "standby_current"'):
+        check("stanby_current", 1e-7)
+    check("x", 1, high=2)
+    assert result().outcome == "error"
+
+
+def user(parameter, **fields):
+    return Limit(parameter=parameter, source="user", **fields)
+
+
+@pytest.mark.parametrize(
+    ("high", "looser", "verdict"), [(2e-6, True, "pass"), (5e-7, False, "fail")]
+)
+def test_a_users_limit_wins_and_says_if_it_is_looser(high, looser, verdict):
+    check, result = start(user=[user("standby_current", unit="A", high=high)])
+    check("standby_current", 0.8e-6)
+    (m,) = result().measurements
+    assert (m.limit_source, m.looser, m.verdict) == ("user", looser, verdict)
+
+
+def test_an_override_keeps_the_side_that_it_leaves_open():
+    check, _ = start(user=[user("frame_frequency", unit="Hz", high=80)])
+    assert [check("frame_frequency", hertz) for hertz in (50, 72, 85)] == [False, True, False]
+
+
+def test_the_most_particular_override_wins():
+    limits = [
+        user("on_resistance", unit="Ω", high=4e3),
+        user("on_resistance", unit="Ω", high=2e3, when={"pin": "COM*"}),
+    ]
+    check, _ = start(user=limits)
+    assert check("on_resistance", 3e3, conditions={"pin": "SEG1"})
+    assert not check("on_resistance", 3e3, conditions={"pin": "COM1"})
+
+
+def test_a_limits_file_can_judge_what_a_plan_only_records():
+    check, result = start(user=[user("mode_current", unit="A", high=1e-6)])
+    check.info("mode_current", Reading(2e-6, "A"))
+    assert result().outcome == "fail"
+
+
+def test_an_empty_or_short_picture_does_not_pass():
+    check, _ = start()
+    assert not check.pixels("x", {}, [[0, 1]])
+    assert not check.pixels("x", [[0, 1]], [[0, 1], [1, 0]])
