@@ -5,12 +5,6 @@ import os
 import pytest
 
 
-def pytest_addoption(parser, pluginmanager):
-    if not pluginmanager.has_plugin("asyncio"):
-        for name in ("asyncio_mode", "asyncio_default_fixture_loop_scope"):
-            parser.addini(name, "for pytest-asyncio, which only tests/ needs")
-
-
 def pytest_configure(config):
     if config.option.markexpr == "hil" and config.args_source.name == "TESTPATHS":
         config.args.remove("tests")

@@ -13,7 +13,7 @@ from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
 from hilbench.results.records import Measurement, Run, TestResult
 from hilbench.run.options import Options
-from hilbench.run.summary import Silent
+from hilbench.run.runner import Listener
 from hilbench.sim.client import Control
 
 
@@ -36,7 +36,7 @@ class Trial:
         return "\n".join([self.run.message, *bad])
 
 
-class _Witness(Silent):
+class _Witness(Listener):
     plugin: HilPlugin
     trial: Trial
 
@@ -65,5 +65,6 @@ def run_trial(
         for name in [name for name in sys.modules if name.startswith("test_")]:
             del sys.modules[name]
         arguments = ["--disable-plugin-autoload", "--import-mode=importlib", *words]
-        launch(witness.plugin, [*arguments, *(["-k", only] if only else [])])
+        arguments += ["-k", only] if only else []
+        launch(witness.plugin, arguments)
     return witness.trial

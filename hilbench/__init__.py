@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hilbench.results.store.query import load_results
+    from hilbench.run.open_bench import open_bench
 
-__all__ = ["load_results"]
+__all__ = ["load_results", "open_bench"]
 
 
 def __getattr__(name: str) -> object:
@@ -14,4 +15,8 @@ def __getattr__(name: str) -> object:
         from hilbench.results.store.query import load_results
 
         return load_results
+    if name == "open_bench":
+        from hilbench.run.open_bench import open_bench
+
+        return open_bench
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

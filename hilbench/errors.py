@@ -13,6 +13,10 @@ class UsageError(HilbenchError, ValueError):
     exit_code = 2
 
 
+class PlanError(HilbenchError):
+    """The plan has a mistake in it, so nothing is known about the part."""
+
+
 class RigError(HilbenchError):
     """The rig failed, so nothing is known about the part."""
 

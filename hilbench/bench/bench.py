@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,19 +16,28 @@ from hilbench.bench.measure.pin_source import PinSource
 from hilbench.bench.measure.waveforms import Waveforms
 from hilbench.bench.unit import Unit
 from hilbench.errors import MissingRole, UsageError
+from hilbench.instruments.extra import ExtraInstrument
 from hilbench.links.together import together
 from hilbench.reading import Conditions, Reading
 from hilbench.signals import lcd
 from hilbench.signals.blink import blink_rate
 
 
+class SupplyVoltages(NamedTuple):
+    """The two supplies, in volts."""
+
+    vdd: float
+    vlcd: float
+
+
 class Bench:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._chip = unit.chip
         self._rig = unit.rig
         self._wiring = unit.rig.wiring
         self._pin_source = PinSource(unit.rig, unit.supplies, unit.view, unit.dut)
+        self.dut = unit.dut
+        self.chip = unit.chip
         self.bus = Bus(unit.rig, unit.supplies, unit.master)
 
     @property
@@ -43,6 +52,11 @@ class Bench:
         """Skip the rest of the test, which makes the run partial, unless the rig has these."""
         self._wiring.require(*needs)
 
+    def instrument(self, name: str) -> ExtraInstrument:
+        """Return an instrument of the rig file's `roles.extra`, or raise MissingRole."""
+        self._wiring.require(f"instrument:{name}")
+        return self._rig.extras[name.lower()]
+
     async def sleep(self, seconds: float) -> None:
         await self._rig.sleep(seconds)
 
@@ -53,20 +67,22 @@ class Bench:
     async def identify(self) -> str | None:
         """Which part is fitted. It is left reset."""
         found = await self._unit.identify()
-        await self._unit.dut.reset()
+        await self.dut.reset()
         return found
 
     @property
-    def supplies(self) -> tuple[float, float]:
-        """VDD and VLCD, as now set."""
-        return self._unit.supplies.vdd, self._unit.supplies.vlcd
+    def supplies(self) -> SupplyVoltages:
+        """VDD and VLCD as they are now set, in volts."""
+        return SupplyVoltages(self._unit.supplies.vdd, self._unit.supplies.vlcd)
 
-    def supply_corners(self) -> list[tuple[float, float]]:
-        return self._unit.supplies.corners()
+    def supply_corners(self) -> list[SupplyVoltages]:
+        """Return the corners of the datasheet's VDD and VLCD ranges that this rig can reach."""
+        return [SupplyVoltages(*corner) for corner in self._unit.supplies.corners()]
 
     async def set_supplies(self, vdd: float | None = None, vlcd: float | None = None) -> None:
         """One that is left out is nominal, or follows VDD. The next test starts from nominal."""
         await self._unit.set_supplies(vdd, vlcd)
+        self._unit.vdd_was_chosen = vdd is not None
 
     async def power_cycle(self) -> None:
         """Off and on again as the power-on reset needs, with no software reset after it."""
@@ -75,10 +91,8 @@ class Bench:
     async def currents(self) -> Currents:
         """Both rails at once, settled and free of probe loading, in the present mode."""
         rails = await self._unit.meter.rails()
-        running = self._unit.dut.mode["en"]
-        judged = (
-            [r for r in self._chip.supply.operating_rails if r in rails] if running else ["vdd"]
-        )
+        running = self.dut.mode["en"]
+        judged = [r for r in self.chip.supply.operating_rails if r in rails] if running else ["vdd"]
         supply = self._current(*(rails[role] for role in judged))
         if running and (reason := self._wiring.lacks("separate_rails")):
             self._unit.missing.append(reason)
@@ -90,7 +104,7 @@ class Bench:
 
         It only saves time, and does nothing until a capture has shown that mode's frame rate.
         """
-        self._unit.meter.expect(self._unit.dut.mode | self._chip.operating_mode)
+        self._unit.meter.expect(self.dut.mode | self.chip.operating_mode)
 
     async def supply_current(self) -> Reading:
         return (await self.currents()).supply
@@ -98,7 +112,7 @@ class Bench:
     async def total_current(self) -> Reading:
         """Of every rail that feeds the part."""
         rails = await self._unit.meter.rails()
-        feeds = self._chip.supply.vlcd_rail == "top"
+        feeds = self.chip.supply.vlcd_rail == "top"
         return self._current(*(each for role, each in rails.items() if feeds or role == "vdd"))
 
     async def lcd_current(self) -> Reading:
@@ -119,7 +133,7 @@ class Bench:
         views = {pin: views[pin] for pin in wiring.bonded if pin in views}
         self._unit.pins_checked.update(views)
         return Waveforms(
-            self._chip,
+            self.chip,
             views,
             views[wiring.reference],
             self._state(),
@@ -135,7 +149,7 @@ class Bench:
 
     async def stored_pixels(self) -> dict[str, list[int]]:
         """What DDRAM holds, by SEG: read back, or failing that seen on the pins in reach."""
-        dut = self._unit.dut
+        dut = self.dut
         if self.reads_ddram:
             return {f"SEG{seg}": row for seg, row in enumerate(await dut.read_pixels())}
         before = {name: dut.mode[name] for name in ("en", "aon", "aoff")}
@@ -152,7 +166,7 @@ class Bench:
 
         `frame_frequency`, read before blinking was set, scales the ideal rate.
         """
-        mode, rates = self._unit.dut.mode, self._chip.rates
+        mode, rates = self.dut.mode, self.chip.rates
         if not (rates.blink and mode["en"] and mode["aon"] and mode["lf"] and not mode["aoff"]):
             raise UsageError("Blink is measured with en=1, aon=1 and lf=1, on a part that has it.")
         scale = frame_frequency.value / rates.frame[mode["fr"]]
@@ -191,7 +205,7 @@ class Bench:
 
         `quick` looks at each pin once, and again only at those that are wrong.
         """
-        readings = await scan_pins(self._wiring, self._unit.view, self._unit.dut, quick=quick)
+        readings = await scan_pins(self._wiring, self._unit.view, self.dut, quick=quick)
         self._unit.pins_checked.update(self._wiring.probed)
         return readings
 
@@ -212,15 +226,14 @@ class Bench:
 
     def _state(self) -> Conditions:
         vdd, vlcd = self.supplies
-        return {"vdd": vdd, "vlcd": vlcd, **self._unit.dut.mode}
+        return {"vdd": vdd, "vlcd": vlcd, **self.dut.mode}
 
     def _conditions(self) -> Conditions:
-        """The supplies, where they are not what a plan that named none would get."""
+        """Return the supplies that the test chose, or that differ from the nominal ones."""
         vdd, vlcd = self.supplies
-        conditions = {"vdd": vdd} if vdd != self._chip.supply.nominal_vdd else {}
-        usual = (
-            vdd >= self._chip.supply.vdd[0] and self._unit.supplies.resolve(vdd, None)[1] == vlcd
-        )
+        stated = self._unit.vdd_was_chosen or vdd != self.chip.supply.nominal_vdd
+        conditions = {"vdd": vdd} if stated else {}
+        usual = vdd >= self.chip.supply.vdd[0] and self._unit.supplies.resolve(vdd, None)[1] == vlcd
         return conditions if usual else conditions | {"vlcd": vlcd}
 
     def _current(self, *rails: Current) -> Reading:

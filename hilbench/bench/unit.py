@@ -34,29 +34,45 @@ class Unit:
         self.pins_checked: set[str] = set()
         self.missing: list[str] = []  # roles whose lack left a reading unjudged
         self.reads_ddram = True
-        self._ready = False
+        self.vdd_was_chosen = False  # the test named VDD, so its readings state it
+        self.powered = self._inserted = False
+
+    async def _power_on(self) -> None:
+        if not self._inserted:
+            await self.rig.insert(self._serial)
+            self._inserted = True
+        await self.rig.scope.zero()
+        # The bus follows VDD, so it is still low if the two SMUs are swapped.
+        await self.supplies.on(confirm_vdd=self._wake)
+        await self._wake()
+        # Before any test: another part would take this one's commands for different ones,
+        # and might not survive its VLCD.
+        await self.dut.reset()
+        if (found := await self.identify()) != self.chip.name:
+            raise WrongPart(_not_the_part(self.chip.name, found))
+        self.master.pace = self._own_pace
+        self.reads_ddram = self.chip.promises_ddram_read or await self._ddram_reads_back()
+        self.powered = True
 
     async def make_ready(self) -> None:
-        """Powered at the nominal supplies and reset, whatever the last test did."""
-        if not self._ready:
-            await self.rig.insert(self._serial)
-            await self.rig.scope.zero()
-            # The bus follows VDD, so it is still low if the two SMUs are swapped.
-            await self.supplies.on(confirm_vdd=self._wake)
-            await self._wake()
-            # Before any test: another part would take this one's commands for different ones,
-            # and might not survive its VLCD.
-            await self.dut.reset()
-            if (found := await self.identify()) != self.chip.name:
-                raise WrongPart(_not_the_part(self.chip.name, found))
-            self.master.pace = self._own_pace
-            self.reads_ddram = self.chip.promises_ddram_read or await self._ddram_reads_back()
-            self._ready = True
-        elif self.dut.mode["evr"] and self._contrast_has_rules:
+        """Leave the part powered at its nominal supplies and reset, whatever the last test did."""
+        if not self.powered:
+            await self._power_on()
+        await self._reset()
+
+    async def rest(self) -> None:
+        """Switch the part off for as long as its power-on reset needs."""
+        await self.power_off()
+        await self.rig.sleep(1.5 * self.chip.power_on_reset.off)
+        self.dut.forget()
+
+    async def _reset(self) -> None:
+        if self.dut.mode["evr"] and self._contrast_has_rules:
             await self.dut.set_contrast(0)
         if (self.supplies.vdd, self.supplies.vlcd) != self.supplies.resolve(None, None):
             await self.set_supplies(None, None)
             await self.master.stop()
+        self.vdd_was_chosen = False
         await self.dut.reset()
 
     async def identify(self) -> str | None:
@@ -94,10 +110,11 @@ class Unit:
 
     async def power_off(self) -> None:
         """Raises UnsafeRig unless every output is confirmed off."""
-        if self._ready and self.dut.mode["evr"] and self._contrast_has_rules:
+        await self.rig.extras_off()
+        if self.powered and self.dut.mode["evr"] and self._contrast_has_rules:
             with contextlib.suppress(HilbenchError):
                 await self.dut.reset()
-        self._ready = False
+        self.powered = False
         if self.rig.live:
             await self.supplies.off()
 

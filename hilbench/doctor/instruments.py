@@ -20,7 +20,7 @@ def instrument_check(name: str) -> str:
 async def check_links(rig: OpenRig, checklist: Checklist) -> None:
     async def connect(name: str) -> str:
         await rig.connect(name)
-        return f"{rig.instruments[name].identity} ({', '.join(rig.file.roles_of(name))})"
+        return f"{rig.identity(name)} ({', '.join(rig.file.roles_of(name))})"
 
     async def open_adapter() -> str:
         await rig.adapter.open()
@@ -90,7 +90,7 @@ async def _switch_off_the_rest(rig: OpenRig) -> None:
         role: partial(out_of_reach, wanted.instrument)
         for role, wanted in rig.file.roles.sources.items()
     }
-    await switch_off(outputs | {role: source.off for role, source in rig.sources.items()})
+    await switch_off(outputs | rig.outputs())
 
 
 async def _zero_scope(rig: OpenRig) -> str:

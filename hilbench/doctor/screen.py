@@ -5,8 +5,6 @@ from rich.table import Table
 from rich.text import Text
 
 from hilbench.doctor.checklist import Checklist, Finding, Status
-from hilbench.doctor.plans import bundled_plans
-from hilbench.rig.wiring import Wiring
 from hilbench.run.summary import printable
 
 _STYLES = {
@@ -26,8 +24,9 @@ def show_finding(console: Console, finding: Finding) -> None:
     _hang(console, head, printable(finding.text))
 
 
-def show_plans(console: Console, wiring: Wiring) -> None:
-    for plan, tests in bundled_plans(wiring).items():
+def show_plans(console: Console, plans: dict[str, dict[str, str]]) -> None:
+    """`plans` gives, for each plan, what the rig lacks for each of its tests."""
+    for plan, tests in plans.items():
         able = [name for name, lack in tests.items() if not lack]
         partial = "" if len(able) == len(tests) else " A run of it is partial."
         console.print()

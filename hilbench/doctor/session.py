@@ -11,7 +11,7 @@ from hilbench.errors import HilbenchError
 from hilbench.links.journal import Journal
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.setup import RigSetup
-from hilbench.run.stop_signals import Aborted, Pilot, TimedOut
+from hilbench.run.stop_signals import Aborted, StopSignals, TimedOut
 
 _LOCK, _SUPPLY, _BUS, _PART, _EMPTY = "Rig lock", "Supply", "Bus", "Part", "Empty socket"
 _LONGEST = 600.0  # a real scope can take seconds for each capture
@@ -24,18 +24,18 @@ class DoctorSession:
         self._results = results
         self._socket: Socket | None = None
 
-    def make(self, pilot: Pilot, *, baseline: bool, lock_wait: float) -> None:
+    def run(self, stop: StopSignals, *, baseline: bool, lock_wait: float) -> None:
         """Returns, even after a signal, only once the outputs are off and the rig is free."""
         try:
-            with pilot.phase(lock_wait + _LONGEST):
-                pilot.run(self._walk(baseline, lock_wait))
+            with stop.phase(lock_wait + _LONGEST):
+                stop.run(self._walk(baseline, lock_wait))
         except Aborted as abort:
             self._checklist.add("The rest", Status.UNCHECKED, str(abort))
         except TimedOut:
             text = f"It took over {_LONGEST:g} s. Check the instruments' links, and try again."
             self._checklist.add("The rest", Status.FAILED, text)
         finally:
-            pilot.finish(self._leave())
+            stop.finish(self._leave())
 
     async def _walk(self, baseline: bool, lock_wait: float) -> None:
         rig, attempt = self._rig, self._checklist.attempt

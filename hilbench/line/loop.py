@@ -8,27 +8,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import pytest
-
 from hilbench.errors import HilbenchError, RigError, StoreError, UnsafeRig, UsageError
 from hilbench.line import scans
 from hilbench.line.lot import Lot, failed_plans
 from hilbench.line.page_state import PageState
 from hilbench.line.reference import compare
 from hilbench.line.terminal import Terminal
-from hilbench.line.unit import Tested, run_plan
+from hilbench.line.unit import Tested
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
-from hilbench.plugin.plan import name_of, settings
-from hilbench.results.records import Run, RunVerdict, TestResult
+from hilbench.results.records import RunVerdict, TestResult
 from hilbench.rig.setup import chips_for
+from hilbench.run.job import Job
+from hilbench.run.misuse import SERVICE_THREAD
 from hilbench.run.options import Options
+from hilbench.run.runner import Listener
 from hilbench.run.stop_signals import Stopped
 from hilbench.run.summary import printable
-from hilbench.run.unit_run import Finished, Job
+from hilbench.run.unit_run import Finished
 
 if TYPE_CHECKING:
     from hilbench.line.web import Page
+    from hilbench.plugin.item_runner import ItemRunner
 
 MOST_ERRORS = 3
 MOST_FAILURES = 5
@@ -39,10 +40,13 @@ _ALARMS = {
 }
 
 
-class Line:
-    """Takes the place of pytest's own loop, and listens to the bench."""
+class Line(Listener):
+    """Runs the collected plan on unit after unit, and shows each one's progress."""
+
+    _items: "ItemRunner"
 
     def __init__(self, options: Options, rule: scans.SerialRule, port: int | None) -> None:
+        super().__init__()
         if len(chips_for(options.rig, options.chip)) > 1:
             raise UsageError("A line tests one part. Name it with --chip.")
         self._plugin = HilPlugin(replace(options, strict=True), self, run_files=False)
@@ -60,7 +64,7 @@ class Line:
         try:
             # Standard output is for verdicts alone, whatever pytest or the plan prints.
             with contextlib.redirect_stdout(sys.stderr):
-                launch(self._plugin, pytest_args, others=[self])
+                launch(self._plugin, pytest_args, self._serve_shift)
         except HilbenchError as error:
             why = str(error)
             raise type(error)(printable(why)) from None
@@ -70,32 +74,18 @@ class Line:
                 self._page.close()
         return 128 + self._signal() if self._signal() else 0
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        plugin = self._plugin
-        if not plugin.jobs or plugin.selection.census.errors:
-            return True
-        session.config.option.tbstyle = "no"  # nobody sees them, and they are slow to make
+    def _serve_shift(self, items: "ItemRunner", job: Job) -> None:
+        self._items, self._job = items, job
         try:
-            # `launch` holds standard error back, which over a whole shift would only grow.
-            with contextlib.redirect_stderr(sys.stdout):
-                self._start(plugin.jobs[0])
-                self._serve()
-        except HilbenchError as error:
-            plugin.problem = error
-        except Stopped as error:  # while the rig was being opened
-            plugin.problem = None if self._signal() else RigError(f"The rig did not open. {error}")
-        except (pytest.exit.Exception, KeyboardInterrupt):
-            if not plugin.bench:
-                raise
-            plugin.problem = RigError("A test ended the pytest session. Correct the plan.")
-            plugin.pytest_keyboard_interrupt()
-        return True
+            self._start(job)
+        except Stopped as error:
+            if self._signal():
+                return
+            raise RigError(f"The rig did not open. {error}") from None
+        self._serve()
 
     def notice(self, text: str) -> None:
         self._terminal.say(text)
-
-    def run_began(self, run: Run, tests: int) -> None: ...
 
     def test_began(self, name: str) -> None:
         self._state.step_began()
@@ -119,24 +109,21 @@ class Line:
     def _start(self, job: Job) -> None:
         """Everything that can be refused is refused here, before the first prompt."""
         _check_whole(job)
-        self._job, bench = job, self._plugin.open_bench()
-        store, station = bench.store, bench.open_rig(job)
-        if job.options.require_hardware and station.simulated:
-            raise UsageError(
-                "Hardware is required, but an instrument is virtual. Check the rig file."
-            )
-        if overdue := station.overdue():
-            raise RigError(" ".join(overdue))
+        runner = self._items.runner
+        store, rig = runner.store, runner.open_rig(job)
+        rig.fitness(hardware=job.options.require_hardware, strict=True)
         chip, name = job.setup.wiring.chip.name, job.options.lot or ""
-        self._lot = lot = Lot(store, chip, name, simulated=station.simulated)
-        self._station = station.file.station.name or socket.gethostname()
-        steps = [name_of(item) for item in job.plan.items]
+        self._lot = lot = Lot(store, chip, name, simulated=rig.simulated)
+        self._station = rig.file.station.name or socket.gethostname()
+        steps = [test.name for test in job.plan.tests]
         self._state.started(lot, self._station, steps, numbering=not self._rule.pattern)
         self._inbox.open(paused=False)
         if self._page:
             self._page.start()
         self._terminal.started(lot, job.plan.name, self._page.address if self._page else None)
-        threading.Thread(target=self._read_input, name="hilbench-scans", daemon=True).start()
+        threading.Thread(
+            target=self._read_input, name=f"{SERVICE_THREAD}-scans", daemon=True
+        ).start()
 
     def _read_input(self) -> None:
         with contextlib.suppress(OSError):  # a terminal that has hung up
@@ -184,7 +171,7 @@ class Line:
         tries = [run for run in earlier if run.plan == self._job.plan.name]
         for retried in (False, True):
             self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)
-            finished = run_plan(self._plugin, self._job, serial, reference=reference)
+            finished = self._items.run_unit(self._job, serial, reference=reference)
             run = finished.run
             if not finished.stored:
                 break
@@ -195,7 +182,7 @@ class Line:
             self._terminal.say(f"{serial}: rig error, trying once more. {run.message}")
         comparison = None
         if reference and run.verdict in (RunVerdict.PASS, RunVerdict.FAIL):
-            comparison = compare(self._plugin.open_bench().store, run, finished.tests)
+            comparison = compare(self._items.runner.store, run, finished.tests)
         finished.notices += [
             f"This unit has failed the plan {plan}, and still counts as bad."
             for plan in failed_plans(earlier)
@@ -249,7 +236,7 @@ class Line:
         return "" if self._failures else "failures"
 
     def _signal(self) -> int:
-        return (self._plugin.bench and self._plugin.bench.pilot.signal) or 0
+        return (self._plugin.items and self._plugin.items.runner.stop.signal) or 0
 
 
 def _check_whole(job: Job) -> None:
@@ -259,8 +246,9 @@ def _check_whole(job: Job) -> None:
             f"A line runs its whole plan, but this leaves out {', '.join(left_out)}. "
             "Select every test, or name a shorter plan with --plan."
         )
-    wiring = job.setup.wiring
-    reasons = [(name_of(item), wiring.lacks(*settings(item)["needs"])) for item in job.plan.items]
+    if all(test.record for test in job.plan.tests):
+        raise UsageError("This plan only records, so no unit could pass. Use `hilbench run`.")
+    reasons = [(test.name, test.lacks(job.setup.wiring)) for test in job.plan.tests]
     if missing := [f"{name} {why}" for name, why in reasons if why]:
         raise RigError(
             f"This rig cannot run the whole plan: {'; '.join(missing)}. "

@@ -21,6 +21,7 @@ from starlette.types import Receive, Scope, Send
 
 from hilbench.errors import UsageError
 from hilbench.line.page_state import PageState
+from hilbench.run.misuse import SERVICE_THREAD
 
 _FILES = {
     "/": ("index.html", "text/html"),
@@ -72,7 +73,10 @@ class Page:
         )
         # On the main thread uvicorn would take the signals from the bench.
         self._thread = threading.Thread(
-            target=self._server.run, args=([self._socket],), name="hilbench-page", daemon=True
+            target=self._server.run,
+            args=([self._socket],),
+            name=f"{SERVICE_THREAD}-page",
+            daemon=True,
         )
 
     def start(self) -> None:

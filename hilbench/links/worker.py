@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from hilbench.errors import RigError
 from hilbench.links.journal import Journal
 
 T = TypeVar("T")
@@ -22,6 +23,7 @@ class Worker:
     def __init__(self, name: str, journal: Journal) -> None:
         self._name = name
         self._journal = journal
+        self._stopped = False
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
         self._jobs = queue.SimpleQueue()
         # A daemon, unlike an executor's thread: a hung link must not keep the process alive.
@@ -31,11 +33,14 @@ class Worker:
         return await asyncio.wrap_future(self.start(job))
 
     def start(self, job: Callable[[], T]) -> Future[T]:
+        if self._stopped:
+            raise RigError(f"The link to {self._name} has been closed. Open the bench again.")
         future: Future[T] = Future()
         self._jobs.put((job, future))
         return future
 
     def stop(self) -> None:
+        self._stopped = True
         self._jobs.put(None)
 
     def _work(self) -> None:

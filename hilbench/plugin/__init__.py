@@ -5,6 +5,7 @@ and fixtures are added once a rig is named, and the bench itself once a `hil` te
 """
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +34,14 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("hil_rig", HELP["rig"])
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
+    # hilbench brings pytest-asyncio with it, whose notice would stop any project's `-W error`.
+    warnings.filterwarnings("ignore", '.*"asyncio_default_fixture_loop_scope" is unset')
     config.addinivalue_line(
         "markers",
-        "hil(needs=(), only=None, timeout=60): a test on the rig. It is skipped where the rig "
-        "lacks a role in `needs`, and left out for a part without the field or limit `only`.",
+        "hil(needs=(), incomplete_without=(), only=None, timeout=60, retries=0, record=False): "
+        "a test on the rig. hilbench's manual on writing plans explains each argument.",
     )
     if config.pluginmanager.has_plugin(PLUGIN_NAME) or not (rig := _rig(config)):
         return

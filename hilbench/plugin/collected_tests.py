@@ -1,47 +1,50 @@
-"""Every hil test that collection came across, whether or not it was then selected.
+"""Remembers every test and file that collection came across, whether or not it was selected.
 
 pytest reports `-k` and `--deselect`, but says nothing of tests that a node id, `--lf`, `--ignore`
 or a skipped file leaves out. Without them a part of a plan would pass for the whole.
 """
 
 import ast
+import os
 from collections import Counter
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 
 import pytest
 
-from hilbench.plugin.fixtures import Fixtures
+from hilbench.plugin.fixtures import NAMES, uses_the_bench
 
-_TEST_FILES = "test_*.py"
-_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 class CollectedTests:
-    def __init__(self, *, all_are_hil: bool) -> None:
+    def __init__(self, config: pytest.Config, *, all_are_hil: bool) -> None:
         self.errors: list[str] = []
+        self._config = config
         self._all_are_hil = all_are_hil
         self._items: dict[str, pytest.Item] = {}
         self._classes: dict[str, pytest.Class] = {}  # met, but gave none of their tests
-        self._files: set[Path] = set()
+        self._passed_over: set[Path] = set()  # files and folders
 
     def is_hil(self, node: pytest.Item | pytest.Collector) -> bool:
         return self._all_are_hil or node.get_closest_marker("hil") is not None
 
     def unselected(self, selected: Iterable[pytest.Item]) -> list[pytest.Item]:
+        """Return the tests that were collected and use the bench, but will not run."""
         chosen = {item.nodeid for item in selected}
         left = (item for name, item in self._items.items() if name not in chosen)
-        return [item for item in left if self.is_hil(item) or _uses_the_bench(item)]
+        return [item for item in left if self.is_hil(item) or uses_the_bench(item)]
 
     def unopened(self) -> list[tuple[str, str]]:
-        """Files and classes of hil tests that gave no test at all, and why they are missing."""
+        """Return the files and classes of hil tests that gave no test at all, and why."""
         opened = {each.path for each in (*self._items.values(), *self._classes.values())}
-        files = [
-            path.name
-            for path in sorted(self._files - opened)
-            if self._all_are_hil or b"mark.hil" in path.read_bytes()
+        found = {file for path in self._passed_over for file in self._test_files(path)}
+        files = [path.name for path in sorted(found - opened) if self._holds_hil_tests(path)]
+        classes = [
+            each.name
+            for each in self._classes.values()
+            if self.is_hil(each) or self._holds_hil_tests(each.path, each.name)
         ]
-        classes = [each.name for each in self._classes.values() if self.is_hil(each)]
         return [(name, "skipped or left out as a whole") for name in files] + [
             (name, "left out as a whole, or has an __init__") for name in classes
         ]
@@ -50,7 +53,7 @@ class CollectedTests:
     def pytest_make_collect_report(
         self, collector: pytest.Collector
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
-        """Innermost, so before `--lf` thins the result."""
+        """This wrapper is innermost, so it sees the result before `--lf` thins it."""
         report = yield
         if isinstance(collector, pytest.Class) and (report.result or not _has_tests(collector)):
             self._classes.pop(collector.nodeid, None)
@@ -60,32 +63,82 @@ class CollectedTests:
             elif isinstance(node, pytest.Class):
                 self._classes[node.nodeid] = node
         if report.failed:
-            # Without pytest's own frames, which a syntax error comes wrapped in.
+            # This drops pytest's own frames, which a syntax error comes wrapped in.
             lines = report.longreprtext.splitlines()
             own = "\n".join(line[1:] for line in lines if line.startswith("E "))
             self.errors.append(f"{collector.path}:\n{own or report.longreprtext}")
-        if isinstance(collector, pytest.Module):
-            # A file that simply has no test in it is not missing.
-            if not report.passed or collector.config.getoption("lf", False):
-                self._files.add(collector.path)
-        elif isinstance(collector, pytest.Directory) and not report.passed:
-            self._files.update(collector.path.rglob(_TEST_FILES))
+        # A file that simply has no test in it is not missing.
+        thinned = isinstance(collector, pytest.Module) and self._config.getoption("lf", False)
+        if thinned or (
+            isinstance(collector, pytest.Module | pytest.Directory) and not report.passed
+        ):
+            self._passed_over.add(collector.path)
         return report
 
     @pytest.hookimpl(wrapper=True)
     def pytest_ignore_collect(
-        self, collection_path: Path, config: pytest.Config
+        self, collection_path: Path
     ) -> Generator[None, bool | None, bool | None]:
         ignored = yield
-        if ignored and collection_path.match(_TEST_FILES):
-            self._files.add(collection_path)
-        elif ignored and collection_path.is_dir():
-            # Only by name: pytest also ignores virtual environments, which hold our own plans.
-            named = [Path(each).absolute() for each in config.getoption("ignore") or ()]
-            globs = config.getoption("ignore_glob") or ()
-            if collection_path in named or any(map(collection_path.match, globs)):
-                self._files.update(collection_path.rglob(_TEST_FILES))
+        if ignored:
+            self._passed_over.add(collection_path)
         return ignored
+
+    def _test_files(self, path: Path) -> Iterator[Path]:
+        """Yield the files at or under a path that pytest would take tests from."""
+        if not path.is_dir():
+            if path.suffix == ".py" and any(map(path.match, self._config.getini("python_files"))):
+                yield path
+        # A virtual environment holds the bundled plans, among much else.
+        elif not (
+            any(map(path.match, self._config.getini("norecursedirs")))
+            or (path / "pyvenv.cfg").exists()
+            or (path / "conda-meta").exists()
+            or path.is_symlink()
+            or not os.access(path, os.R_OK)
+        ):
+            for child in path.iterdir():
+                yield from self._test_files(child)
+
+    def _holds_hil_tests(self, path: Path, group: str = "") -> bool:
+        """Judge a file that was never imported, or one class in it, by its source.
+
+        A conftest may add the mark, so a test that asks for the bench's fixtures counts too.
+        """
+        if self._all_are_hil:
+            return True
+        own = _parsed(path)
+        conftests = [_parsed(folder / "conftest.py") for folder in path.parents]
+        classes = (n for n in own.body if isinstance(n, ast.ClassDef) and n.name == group)
+        scope = next(classes, own)
+        if _names_the_mark(scope):
+            return True
+        if not (tests := [f for f in _functions(scope) if f.name.startswith("test")]):
+            # Its tests are imported, or it does not parse. Only its neighbours can tell.
+            beside = [item for item in self._items.values() if item.path.parent == path.parent]
+            return bool(beside) and all(map(self.is_hil, beside))
+        wanted = set(NAMES)
+        if self._config.pluginmanager.has_plugin("check") and not any(
+            map(_names_the_mark, conftests)
+        ):
+            wanted.remove("check")  # pytest-check's
+        helpers = [f for tree in (own, *conftests) for f in _functions(tree) if f not in tests]
+        wanted -= {f.name for f in helpers if f.name not in _arguments(f)}  # the project's own
+        while more := {f.name for f in helpers if wanted & _arguments(f)} - wanted:
+            wanted |= more
+        return any(wanted & _arguments(test) for test in tests)
+
+
+def shadowed(items: Iterable[pytest.Item]) -> list[tuple[str, str]]:
+    """Return the tests that a later one of the same name replaces, so pytest never sees them."""
+    found = []
+    for path in sorted({item.path for item in items if item.path.suffix == ".py"}):
+        module = _parsed(path)
+        classes = [node.body for node in module.body if isinstance(node, ast.ClassDef)]
+        for body in (module.body, *classes):
+            names = Counter(n.name for n in body if isinstance(n, (*_FUNCTIONS, ast.ClassDef)))
+            found += [name for name, n in names.items() if n > 1 and name.lower()[:4] == "test"]
+    return [(name, "defined twice, so the first never runs") for name in found]
 
 
 def _has_tests(group: pytest.Class) -> bool:
@@ -94,21 +147,23 @@ def _has_tests(group: pytest.Class) -> bool:
     return any(callable(getattr(group.obj, name, None)) for name in names)
 
 
-def _uses_the_bench(item: pytest.Item) -> bool:
-    """True of a test that forgot its mark. Other plugins have a `dut` or a `check` too."""
-    if not isinstance(item, pytest.Function):
-        return False
-    used = (definitions[-1].func for definitions in item._fixtureinfo.name2fixturedefs.values())
-    return any(isinstance(getattr(fixture, "__self__", None), Fixtures) for fixture in used)
+def _parsed(path: Path) -> ast.Module:
+    try:
+        return ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return ast.Module([], [])
 
 
-def shadowed(items: Iterable[pytest.Item]) -> list[tuple[str, str]]:
-    """Tests that a later one of the same name replaces, so that pytest never sees them."""
-    found = []
-    for path in sorted({item.path for item in items if item.path.suffix == ".py"}):
-        module = ast.parse(path.read_bytes())
-        classes = [node.body for node in module.body if isinstance(node, ast.ClassDef)]
-        for body in (module.body, *classes):
-            names = Counter(node.name for node in body if isinstance(node, _DEFINITIONS))
-            found += [name for name, n in names.items() if n > 1 and name.lower()[:4] == "test"]
-    return [(name, "defined twice, so the first never runs") for name in found]
+def _functions(tree: ast.AST) -> list[ast.FunctionDef | ast.AsyncFunctionDef]:
+    return [node for node in ast.walk(tree) if isinstance(node, _FUNCTIONS)]
+
+
+def _arguments(function: ast.FunctionDef | ast.AsyncFunctionDef) -> set[str]:
+    return {each.arg for each in (*function.args.args, *function.args.kwonlyargs)}
+
+
+def _names_the_mark(tree: ast.AST) -> bool:
+    return any(
+        "hil" in (getattr(node, field, None) for field in ("attr", "id", "value"))
+        for node in ast.walk(tree)
+    )

@@ -1,100 +1,73 @@
-"""What a plan asks for by name, and the means to run its async tests and fixtures."""
+"""The fixtures that a plan asks for by name."""
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Generator, Iterator
-from types import MethodType
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from hilbench.errors import UsageError
+from hilbench.plugin import _compat
 
 if TYPE_CHECKING:
-    from hilbench.bench.bench import Bench
-    from hilbench.chips.driver import LcdDriver
-    from hilbench.chips.model import Chip
-    from hilbench.run.check import Check
-    from hilbench.run.recorder import Recorder
-    from hilbench.run.stop_signals import Pilot
     from hilbench.run.unit_run import UnitRun
+
+NAMES = ("dut", "bench", "shared_bench", "chip", "check")
 
 
 class Fixtures:
+    """A test without the hil mark gets any other plugin's fixture of the same name."""
+
     def __init__(self) -> None:
-        # Set from the start of a hil test's set-up to the end of its teardown.
-        self.active: tuple[Pilot, UnitRun, Recorder] | None = None
+        self.run: UnitRun | None = None  # set while a hil test or its fixtures are running
 
-    def _now(self) -> tuple[Pilot, UnitRun, Recorder]:
-        if self.active is None:
-            raise UsageError("This test uses the bench, but is not marked. Add pytest.mark.hil.")
-        return self.active
-
-    @pytest.fixture
-    def chip(self) -> Chip:
-        """The part's datasheet, as data."""
-        return self._now()[1].unit.chip
+    @pytest.fixture(scope="session")
+    def shared_bench(self, request: pytest.FixtureRequest) -> Any:
+        """The bench for a fixture that spans several tests. It does not reset the part."""
+        return self.run.bench(reset=False) if self.run else _theirs(request, "shared_bench")
 
     @pytest.fixture
-    def dut(self) -> LcdDriver:
-        """The part, powered at its nominal supplies and reset."""
-        pilot, run, recorder = self._now()
-        pilot.run(run.unit.make_ready())
-        return recorder.conduct.watch("dut", run.unit.dut)
-
-    @pytest.fixture
-    def bench(self, dut: LcdDriver) -> Bench:
+    def bench(self, request: pytest.FixtureRequest) -> Any:
         """The rig's supplies and measurements."""
-        _, run, recorder = self._now()
-        return recorder.conduct.watch("bench", run.bench)
+        if not self.run:
+            return _theirs(request, "bench")
+        request.getfixturevalue("dut")  # which resets the part
+        return self.run.bench(reset=False)
 
     @pytest.fixture
-    def check(self) -> Check:
+    def dut(self, request: pytest.FixtureRequest) -> Any:
+        """The part, powered at its nominal supplies and reset."""
+        return self.run.bench(reset=True).dut if self.run else _theirs(request, "dut")
+
+    @pytest.fixture
+    def chip(self, request: pytest.FixtureRequest) -> Any:
+        """The part's datasheet, as data."""
+        return self.run.job.setup.wiring.chip if self.run else _theirs(request, "chip")
+
+    @pytest.fixture
+    def check(self, request: pytest.FixtureRequest) -> Any:
         """Records a reading and judges it against its limits."""
-        return self._now()[2].check
+        recorder = self.run and self.run.recorder
+        return recorder.check if recorder else _theirs(request, "check")
 
     @pytest.fixture
     def hil_part(self) -> None:
         """Carries the part's name where one session runs several."""
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> bool | None:
-        """Reached with a coroutine only if no other plugin, such as pytest-asyncio, took it."""
-        if self.active and inspect.isasyncgenfunction(pyfuncitem.obj):
-            raise UsageError("A test cannot yield. Remove the yield, or make it a fixture.")
-        if self.active is None or not inspect.iscoroutinefunction(pyfuncitem.obj):
-            return None
-        arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
-        self.active[0].run(pyfuncitem.obj(**arguments))
-        return True
 
-    @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_fixture_setup(
-        self, fixturedef: Any, request: pytest.FixtureRequest
-    ) -> Generator[None, object, object]:
-        original = fixturedef.func
-        is_async = inspect.iscoroutinefunction(original) or inspect.isasyncgenfunction(original)
-        if self.active is None or not is_async:
-            return (yield)
-        fixture = original
-        if inspect.ismethod(original) and isinstance(request.instance, type(original.__self__)):
-            fixture = MethodType(original.__func__, request.instance)
-        fixturedef.func = _synchronous(fixture, self.active[0])
-        try:
-            return (yield)
-        finally:
-            fixturedef.func = original
+def uses_the_bench(item: pytest.Item) -> bool:
+    """Whether a test asks for one of these fixtures, and no other plugin has one of that name."""
+    return any(
+        all(isinstance(getattr(each.func, "__self__", None), Fixtures) for each in definitions)
+        for definitions in _compat.fixture_definitions(item).values()
+        if definitions
+    )
 
 
-def _synchronous(fixture: Callable[..., Any], pilot: Pilot) -> Callable[..., Iterator[object]]:
-    # In a class, pytest hands a plain function the instance, to which `fixture` is bound already.
-    def run(*_: object, **arguments: object) -> Iterator[object]:
-        if inspect.iscoroutinefunction(fixture):
-            yield pilot.run(fixture(**arguments))
-            return
-        steps = fixture(**arguments)
-        yield pilot.run(anext(steps))
-        pilot.run(anext(steps, None))
-
-    return run
+def _theirs(request: pytest.FixtureRequest, name: str) -> Any:
+    try:
+        return request.getfixturevalue(name)  # the definition that this one overrides
+    except pytest.FixtureLookupError:
+        raise UsageError(
+            "This test uses the bench, but is not marked. Add pytest.mark.hil."
+        ) from None

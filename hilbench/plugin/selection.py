@@ -1,29 +1,30 @@
-"""Collection: which tests run on which part."""
+"""Decides, at collection, which tests run on which part."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Generator, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pytest
 
 from hilbench.errors import UsageError
 from hilbench.plugin.collected_tests import CollectedTests, shadowed
-from hilbench.plugin.plan import PART_PARAMETER, Plan, name_of, part_of, settings
-from hilbench.run.options import Options, bundled
+from hilbench.plugin.event_loop import adopt_test
+from hilbench.plugin.fixtures import uses_the_bench
+from hilbench.plugin.plan import PART_PARAMETER, make_plan, mark_arguments, name_of, part_of
+from hilbench.run.options import Options
 
 if TYPE_CHECKING:
     from hilbench.chips.model import Chip
+    from hilbench.run.plan import Plan
 
 
 class Selection:
-    def __init__(self, options: Options, *, all_are_hil: bool) -> None:
-        self.problem: UsageError | None = None  # matters only if a hil test is selected
-        self.census = CollectedTests(all_are_hil=all_are_hil)
+    def __init__(self, options: Options, collected: CollectedTests, *, all_are_hil: bool) -> None:
+        self._problem: UsageError | None = None  # matters only if a hil test is selected
         self._options = options
+        self._collected = collected
         self._all_are_hil = all_are_hil
 
     @cached_property
@@ -33,30 +34,32 @@ class Selection:
         try:
             return chips_for(self._options.rig, self._options.chip)
         except UsageError as error:
-            self.problem = error
+            self._problem = error
             return []
 
-    def plans(self, items: Sequence[pytest.Item]) -> list[tuple[Chip, Plan]]:
-        """For each part that has a test selected."""
-        unselected, unopened = self.census.unselected(items), self.census.unopened()
+    def plans(self, items: Sequence[pytest.Item]) -> list[tuple[Chip, Plan, list[pytest.Item]]]:
+        """Return each part that has a test selected, with its plan and that plan's items."""
         if not (selected := [item for item in items if item.get_closest_marker("hil")]):
             if self._options.strict and not self._all_are_hil:
                 raise UsageError("No hil test is left to run, so nothing would be judged.")
             return []
-        if not self.chips and self.problem:
-            raise self.problem
+        if not self.chips and self._problem:
+            raise self._problem
+        unselected, unopened = self._collected.unselected(items), self._collected.unopened()
         plans = []
         for chip in self.chips:
             if own := [item for item in selected if self._runs_on(item, chip)]:
                 dropped = [item for item in unselected if self._runs_on(item, chip)]
                 left_out = [(name_of(item), self._why_dropped(item)) for item in dropped]
-                left_out += unopened + shadowed(own)
-                plans.append((chip, Plan(_plan_name([*own, *dropped]), own, left_out)))
+                plan = make_plan(own, dropped, left_out + unopened + shadowed(own))
+                plans.append((chip, plan, own))
         return plans
 
     @pytest.hookimpl(trylast=True)
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        if self.census.is_hil(metafunc.definition) and len(self.chips) > 1:
+        # A conftest may add the mark only later, when tests can no longer be multiplied.
+        test = metafunc.definition
+        if (self._collected.is_hil(test) or uses_the_bench(test)) and len(self.chips) > 1:
             metafunc.fixturenames.append(PART_PARAMETER)
             metafunc.parametrize(PART_PARAMETER, [chip.name for chip in self.chips], indirect=True)
 
@@ -67,23 +70,30 @@ class Selection:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
         yield
-        hil = [item for item in items if item.get_closest_marker("hil")]
-        if hil and self.chips:
-            # Last and part by part, so that the rig is held for one unbroken run at a time.
-            try:
-                ordered = [i for chip in self.chips for i in hil if self._runs_on(i, chip)]
-            except UsageError as error:
-                raise pytest.UsageError(str(error)) from None
-            items[:] = [item for item in items if not item.get_closest_marker("hil")] + ordered
+        hil = [adopt_test(item) for item in items if item.get_closest_marker("hil")]
+        if not (hil and self.chips):
+            return
+        if len(self.chips) > 1 and (late := [item for item in hil if not part_of(item)]):
+            raise pytest.UsageError(
+                f"{late[0].nodeid} got its hil mark too late to be run on each part. "
+                "Name one part with --hil-chip=PART, or mark the test in its own file."
+            )
+        # They go last and part by part, so that the rig is held for one unbroken run at a time.
+        try:
+            ordered = [item for chip in self.chips for item in hil if self._runs_on(item, chip)]
+        except UsageError as error:
+            raise pytest.UsageError(str(error)) from None
+        items[:] = [item for item in items if not item.get_closest_marker("hil")] + ordered
 
     def _why_dropped(self, item: pytest.Item) -> str:
-        return "deselected" if self.census.is_hil(item) else "uses the bench, but has no hil mark"
+        marked = self._collected.is_hil(item)
+        return "deselected" if marked else "uses the bench, but has no hil mark"
 
     def _runs_on(self, item: pytest.Item, chip: Chip) -> bool:
-        """A test that does not apply to a part is not missing from its run."""
+        """A test that does not apply to a part is not missing from that part's run."""
         if part_of(item) not in (None, chip.name):
             return False
-        if (only := settings(item)["only"]) is None:
+        if (only := mark_arguments(item).get("only")) is None:
             return True
         from hilbench.chips.catalog import load_chip, part_names
 
@@ -91,13 +101,3 @@ class Selection:
         if not chip.has(only) and not any(load_chip(name).has(only) for name in part_names()):
             raise UsageError(f'{item.nodeid}: only="{only}" names no field or limit of any part.')
         return chip.has(only)
-
-
-def _plan_name(items: Sequence[pytest.Item]) -> str:
-    """A bundled plan's name only if it is whole, so that a part of it cannot pass for all."""
-    files = {item.path for item in items}
-    common = Path(os.path.commonpath(files))
-    folder = common.parent if common.is_file() else common
-    if folder.parent == bundled("testplans") and files == set(folder.glob("test_*.py")):
-        return folder.name
-    return ", ".join(sorted(path.name for path in files))

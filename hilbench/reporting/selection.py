@@ -16,7 +16,7 @@ from hilbench.results.store.query_source import Source, reading
 
 JUDGED = ("pass", "fail")
 # A partial run has no verdict, but the readings that it did take are sound.
-MEASURED = (*JUDGED, "partial")
+MEASURED = (*JUDGED, "partial", "recorded")
 NAME = ["parameter", "conditions", "unit"]
 
 

@@ -25,6 +25,8 @@ class Outcome(StrEnum):
     ERROR = "error"
     ABORTED = "aborted"
     SKIPPED = "skipped"
+    RECORDED = "recorded"  # it took readings and, as it had declared, judged none
+    RETRIED = "retried"  # a failed attempt that a declared retry replaced
 
 
 class RunVerdict(StrEnum):
@@ -33,6 +35,7 @@ class RunVerdict(StrEnum):
     ERROR = "error"
     ABORTED = "aborted"
     PARTIAL = "partial"
+    RECORDED = "recorded"
     RUNNING = "running"
 
 
@@ -48,6 +51,7 @@ class Bin(IntEnum):
     RIG_ERROR = 90
     ABORTED = 91
     PARTIAL = 92
+    RECORDED = 93
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,11 @@ class Run:
     message: str = ""  # why the verdict is not a pass
     duration_s: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)
+
+
+def attempt_name(test: str, attempt: int) -> str:
+    """Return the name under which a retried attempt is stored. The last keeps the test's own."""
+    return f"{test} (attempt {attempt})"
 
 
 def conditions_text(conditions: Conditions) -> str:

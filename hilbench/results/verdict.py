@@ -35,16 +35,14 @@ def decide(
         bins.append(Bin.FUNCTIONAL if functional else Bin.PARAMETRIC)
         why = str(fault) if fault else f"Failed: {_names(failed)}."
         return RunVerdict.FAIL, bins[0], why
-    if len(having(Outcome.PASS)) < len(tests):
-        missing = [test for test in tests if test.outcome is not Outcome.PASS]
-        return (
-            RunVerdict.PARTIAL,
-            Bin.PARTIAL,
-            f"Nothing failed, but not run in full: {_names(missing)}.",
-        )
-    if not tests:
-        return RunVerdict.ERROR, Bin.RIG_ERROR, "No test ran, so nothing was judged."
-    return RunVerdict.PASS, Bin.PASS, ""
+    if missing := having(Outcome.SKIPPED) + having(Outcome.ABORTED):
+        why = f"Nothing failed, but not run in full: {_names(missing)}."
+        return RunVerdict.PARTIAL, Bin.PARTIAL, why
+    if having(Outcome.PASS):
+        return RunVerdict.PASS, Bin.PASS, ""
+    if having(Outcome.RECORDED):
+        return RunVerdict.RECORDED, Bin.RECORDED, "The plan only records. Nothing was judged."
+    return RunVerdict.ERROR, Bin.RIG_ERROR, "No test ran, so nothing was judged."
 
 
 def _names(tests: Sequence[TestResult]) -> str:

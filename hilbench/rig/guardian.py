@@ -18,6 +18,7 @@ from typing import Any
 from filelock import Timeout
 
 from hilbench.errors import RigError
+from hilbench.instruments.extra import connect_extra
 from hilbench.instruments.registry import connect
 from hilbench.instruments.roles import Smu
 from hilbench.links.clock import WallClock
@@ -25,6 +26,7 @@ from hilbench.links.journal import Journal
 from hilbench.rig.lock import file_lock
 from hilbench.rig.shutdown import switch_off
 
+_Outputs = dict[str, dict[str, Any]]
 _EARLIER_GUARDIAN_WAIT = 60.0
 _DISCHARGE = 0.05  # an output that is off pulls its rail down only weakly
 
@@ -44,9 +46,14 @@ class Guardian:
         )
         self._armed = False
 
-    async def start(self, locks: list[Path], sources: dict[str, dict[str, Any]]) -> None:
-        """`sources` gives, for each role, its channel and the arguments of `connect`."""
-        self._tell(json.dumps({"locks": [str(path) for path in locks], "sources": sources}))
+    async def start(self, locks: list[Path], sources: _Outputs, extras: _Outputs) -> None:
+        """Tell the guardian what to switch off, and wait until it holds its locks.
+
+        `sources` gives each role's channel and the arguments of `connect`. `extras` gives the
+        arguments of `connect_extra` for each of the user's own instruments.
+        """
+        rig = {"locks": [str(path) for path in locks], "sources": sources, "extras": extras}
+        self._tell(json.dumps(rig))
         assert self._process.stdout
         if (await asyncio.to_thread(self._process.stdout.readline)).strip() != b"ready":
             raise RigError(
@@ -92,6 +99,14 @@ async def _off(role: str, channel: int, **link: Any) -> None:
         await asyncio.sleep(_DISCHARGE)
 
 
+async def _extra_off(**arguments: Any) -> None:
+    instrument = await connect_extra(**arguments, journal=Journal())
+    try:
+        await instrument.off()
+    finally:
+        await instrument.close()
+
+
 def _guard() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
@@ -112,6 +127,7 @@ def _guard() -> None:
         if state != "armed":
             return
         outputs = {role: partial(_off, role, **each) for role, each in rig["sources"].items()}
+        outputs |= {name: partial(_extra_off, **each) for name, each in rig["extras"].items()}
         try:
             asyncio.run(switch_off(outputs))
             outcome = "hilbench ended with the rig live. Its guardian switched the outputs off."

@@ -8,6 +8,7 @@ from typing import Any
 
 from hilbench.errors import RigError, UsageError
 from hilbench.i2c.adapter import Adapter
+from hilbench.instruments.extra import ExtraInstrument, connect_extra
 from hilbench.instruments.registry import Instrument, connect
 from hilbench.instruments.roles import Scope, Smu, Source, Switch
 from hilbench.links.clock import Clock, WallClock
@@ -35,6 +36,7 @@ class OpenRig:
         self.journal = journal
         self.instruments: dict[str, Instrument] = {}
         self.sources: dict[str, Source] = {}
+        self.extras: dict[str, ExtraInstrument] = {}
         self.calibration_due: dict[str, date | None] = {}
         self.line_frequency = 50.0
         self.live = False  # some output is not known to be off
@@ -60,8 +62,10 @@ class OpenRig:
         await together(self.adapter.open(), self.scope.prepare())
 
     async def claim(self, lock_wait: float) -> None:
-        if self._shared:
-            addresses = [self.file.instruments[name].resource for name in self.used_instruments]
+        """Take the lock and start the guardian. Nothing is connected to yet."""
+        # A virtual rig inside this process ends with it, but a user's own instruments do not.
+        if names := self.used_instruments if self._shared else self.file.roles.extra:
+            addresses = [self.file.instruments[name].resource for name in names]
             paths = lock_paths([*addresses, self.file.adapter.url])
             lock = RigLock(paths)
             self._stack.callback(lock.release)
@@ -71,8 +75,14 @@ class OpenRig:
             sources = {
                 name: {"channel": role.channel, **self._link_arguments(role.instrument)}
                 for name, role in self.file.roles.sources.items()
+                if role.instrument in names
             }
-            await self._guardian.start(paths, sources)
+            extras = {
+                _extra_output(name): self._extra_arguments(name)
+                for name in self.file.roles.extra
+                if self.file.instruments[name].off
+            }
+            await self._guardian.start(paths, sources, extras)
         if self.file.virtual:
             self._clock = link = ClockLink(self.file.virtual.control)
             self._stack.push_async_callback(link.close)
@@ -81,6 +91,13 @@ class OpenRig:
         self._stack.push_async_callback(self.adapter.close)
 
     async def connect(self, name: str) -> None:
+        """Open and identify one instrument. Nothing on it is changed."""
+        if name in self.file.roles.extra:
+            extra = await connect_extra(**self._extra_arguments(name), journal=self.journal)
+            self._stack.push_async_callback(extra.close)
+            self.extras[name] = extra
+            self.calibration_due[name] = self.file.instruments[name].calibration_due
+            return
         instrument = await connect(
             **self._link_arguments(name), clock=self._clock, journal=self.journal
         )
@@ -118,9 +135,23 @@ class OpenRig:
             self._guardian.arm()
         self.live = True
 
+    def outputs(self) -> dict[str, Off]:
+        """Return, for each connected output, the call that switches it off."""
+        sources: dict[str, Off] = {role: source.off for role, source in self.sources.items()}
+        return sources | {_extra_output(name): extra.off for name, extra in self.extras.items()}
+
+    async def extras_off(self) -> None:
+        """Switch the user's own instruments off before the rails fall, if they will go off.
+
+        `switch_off` tries again afterwards, and raises the alarm for one that will not.
+        """
+        if self.live:
+            with contextlib.suppress(RigError):
+                await together(*(extra.off() for extra in self.extras.values()))
+
     async def switch_off(self, *, discharged: bool = False) -> None:
         """`discharged` says that both rails were already brought to 0 V."""
-        outputs: dict[str, Off] = {role: source.off for role, source in self.sources.items()}
+        outputs = self.outputs()
         if "vlcd" in outputs and not discharged:
             outputs["vlcd"] = self._vlcd_off
         await switch_off(outputs)
@@ -144,6 +175,22 @@ class OpenRig:
         with self.journal.span("waits"):
             await self._clock.sleep(seconds)
 
+    def identity(self, name: str) -> str:
+        return (self.extras.get(name) or self.instruments[name]).identity
+
+    def fitness(self, *, hardware: bool, strict: bool) -> list[str]:
+        """Return a warning for each overdue calibration, or with `strict` raise RigError.
+
+        With `hardware`, a virtual instrument raises UsageError.
+        """
+        if hardware and self.simulated:
+            raise UsageError(
+                "Hardware is required, but an instrument is virtual. Check the rig file."
+            )
+        if (overdue := self.overdue()) and strict:
+            raise RigError(" ".join(overdue))
+        return overdue
+
     def overdue(self) -> list[str]:
         return [
             f"The calibration of {name} was due on {due}. "
@@ -156,7 +203,7 @@ class OpenRig:
         return [
             {
                 "name": name,
-                "identity": self.instruments[name].identity,
+                "identity": self.identity(name),
                 "roles": self.file.roles_of(name),
                 "calibration_due": due.isoformat() if (due := self.calibration_due[name]) else None,
             }
@@ -184,6 +231,11 @@ class OpenRig:
                     )
                 self.sources[role] = smu.channels[wanted.channel - 1]
 
+    def _extra_arguments(self, name: str) -> dict[str, Any]:
+        wanted = self.file.instruments[name]
+        confirm = (wanted.off_query, wanted.off_reply) if wanted.off_query else None
+        return {"off": wanted.off, "confirm": confirm, **self._link_arguments(name)}
+
     def _link_arguments(self, name: str) -> dict[str, Any]:
         instrument = self.file.instruments[name]
         return {
@@ -193,3 +245,8 @@ class OpenRig:
             "baud_rate": instrument.baud_rate,
             "library": self.file.station.visa_library,
         }
+
+
+def _extra_output(name: str) -> str:
+    """Return the name of a user's instrument among the outputs. No role can have it."""
+    return f"instrument {name}"

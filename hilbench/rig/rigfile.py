@@ -50,6 +50,10 @@ def _url(text: Any) -> str:
     return url
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _folded_keys(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
@@ -61,6 +65,7 @@ def _folded_keys(table: Any) -> Any:
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
+Command = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[ -~]+$")]
 Pin = Annotated[str, BeforeValidator(_pin)]
 Relay = Annotated[tuple[str, int], BeforeValidator(_relay)]
 
@@ -80,6 +85,18 @@ class Instrument(Section):
     timeout: float = Field(default=5.0, gt=0, le=120)
     baud_rate: int | None = Field(default=None, gt=0)
     calibration_due: date | None = None
+    # These three make an instrument of `roles.extra` safe.
+    off: Annotated[tuple[Command, ...], BeforeValidator(_listed)] = ()
+    off_query: Command | None = None
+    off_reply: Annotated[Command | None, BeforeValidator(str)] = None
+
+    @model_validator(mode="after")
+    def _off_can_be_confirmed(self) -> Self:
+        if (self.off_query is None) != (self.off_reply is None) or (
+            self.off_query and not self.off
+        ):
+            raise ValueError("gives off_query or off_reply alone. Give off, and both of those.")
+        return self
 
 
 class SourceRole(Section):
@@ -101,9 +118,8 @@ class Roles(Section):
     pin: Role | None = None
     logic_high: Role | None = None
     logic_low: Role | None = None
-    switch: Annotated[
-        tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
-    ] = ()
+    switch: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    extra: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()  # the user's own instruments
 
     @property
     def sources(self) -> dict[str, SourceRole]:
@@ -190,18 +206,29 @@ class RigFile(Section):
     def roles_of(self, instrument: str) -> list[str]:
         roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
         roles += ["scope"] * (self.roles.scope == instrument)
-        return roles + ["switch"] * (instrument in self.roles.switch)
+        roles += ["switch"] * (instrument in self.roles.switch)
+        return roles + ["extra"] * (instrument in self.roles.extra)
 
     @model_validator(mode="after")
     def _names_are_defined(self) -> Self:
         named = [(f"roles.{n}", role.instrument) for n, role in self.roles.sources.items()]
         named += [("roles.scope", self.roles.scope)]
         named += [("roles.switch", name) for name in self.roles.switch]
+        named += [("roles.extra", name) for name in self.roles.extra]
         for key, name in named:
             if name not in self.instruments:
                 raise ValueError(
                     f'{key} names the instrument "{name}", which is not defined. '
                     + suggest(name, self.instruments)
+                )
+        for name, instrument in self.instruments.items():
+            if name in self.roles.extra and len(roles := self.roles_of(name)) > 1:
+                raise ValueError(
+                    f'roles.extra lists "{name}", which the bench drives as {roles[0]}. Remove it.'
+                )
+            if instrument.off and name not in self.roles.extra:
+                raise ValueError(
+                    f'instruments.{name}.off would never be sent. Add "{name}" to roles.extra.'
                 )
         for name, _ in self._all_relays():
             if name not in self.roles.switch:

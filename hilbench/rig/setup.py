@@ -76,6 +76,9 @@ def _with_addresses(rig: RigFile, served: RigFile, where: str) -> RigFile:
     """The file's own wiring, on the virtual rig's instruments of the same names."""
     instruments = {}
     for name, instrument in rig.instruments.items():
+        if name in rig.roles.extra and instrument.resource != "sim":
+            instruments[name] = instrument
+            continue
         if name not in served.instruments or instrument.resource != "sim":
             raise UsageError(
                 f'{where}: with a [sim] table, instruments.{name} must have resource = "sim" and '

@@ -22,7 +22,7 @@ async def switch_off(outputs: Mapping[str, Off]) -> None:
     if "vlcd" in outputs:
         await attempt("vlcd")
     # VLCD without VDD breaks an absolute maximum, so this is the one output that is left on.
-    if "vlcd" not in problems:
+    if "vlcd" not in problems and "vdd" in outputs:
         await attempt("vdd")
     if problems:
         held = " VDD was left as it is, to protect the part." if "vlcd" in problems else ""

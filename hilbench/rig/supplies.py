@@ -53,6 +53,15 @@ class Supplies:
             vlcd = max(min(vlcd, round(vdd - SOURCE_GAP, 6)), 0.0)
         return vdd, vlcd
 
+    def out_of_range(self, *, display: bool) -> str:
+        """Name the rail that was set too low for the part's logic, or for its display too."""
+        supply = self._chip.supply
+        if self._settled and self.vdd < supply.vdd[0]:
+            return f"VDD to {self.vdd:g} V, under the datasheet's {supply.vdd[0]:g} V"
+        if display and self._settled and self.vlcd < supply.vlcd[0] - 2 * SOURCE_GAP:
+            return f"VLCD to {self.vlcd:g} V, under the datasheet's {supply.vlcd[0]:g} V"
+        return ""
+
     def corners(self) -> list[tuple[float, float]]:
         """The corners of the datasheet's VDD and VLCD ranges that this rig can reach."""
         supply = self._chip.supply

@@ -96,6 +96,10 @@ class Wiring:
                 bus_forced and relays.lift_scl and relays.lift_sda,
                 "the pin and switch roles, with relays that lift SCL and SDA",
             ),
+            "free_vlcd": (
+                roles.vlcd or not self.chip.has("free_vlcd"),
+                "the vlcd role, to take VLCD above VDD",
+            ),
             "separate_rails": (
                 roles.vlcd or not self.chip.has("lcd_current"),
                 "the vlcd role, to tell the two supply currents apart",
@@ -104,6 +108,11 @@ class Wiring:
         for role in ("logic_high", "logic_low"):
             met[role] = (met[role][0] and getattr(relays, role), f"{met[role][1]}, with its relay")
         for need in needs:
+            if (name := need.removeprefix("instrument:")) != need:
+                met[need] = (
+                    name.lower() in roles.extra,
+                    f'"{name}" in the rig file\'s roles.extra',
+                )
             if need not in met:
                 raise UsageError(f'A test needs "{need}", which is unknown. {suggest(need, met)}')
         missing = [met[need][1] for need in needs if not met[need][0]]

@@ -25,6 +25,7 @@ class Check:
         self._measurements: list[Measurement] = []
         self._waveforms: list[Waveform] = []
         self._unmet: list[Measurement] = []  # taken outside their limits' conditions
+        self._vdd: dict[int, str | float] = {}  # the supply at each place in `_measurements`
         self._closed = False
         self._excused = False  # the datasheet leaves a reading open, so it could not be judged
 
@@ -60,7 +61,7 @@ class Check:
         measurement = judge(parameter, reading, bounds, self._decision)
         if bounds.unmet and not reading.unjudged:
             self._unmet.append(measurement)
-        return self._add(measurement)
+        return self._add(measurement, reading)
 
     def info(
         self,
@@ -74,7 +75,7 @@ class Check:
         reading, _, _ = _as_reading(value, unit, None, conditions)
         has_limit = self._limits.user_limits(parameter)
         bounds = self._limits.bounds(parameter, reading) if has_limit else None
-        self._add(judge(parameter, reading, bounds or Bounds(), self._decision))
+        self._add(judge(parameter, reading, bounds or Bounds(), self._decision), reading)
 
     def equal(
         self,
@@ -124,23 +125,35 @@ class Check:
         """Keep these waveforms for the report."""
         self._waveforms += waveforms.plots()
 
-    def _add(self, measurement: Measurement) -> bool:
+    def _add(self, measurement: Measurement, reading: Reading | None = None) -> bool:
         if self._closed:
             raise UsageError("This `check` belongs to a test that has ended. Use the test's own.")
         name = clean_text("parameter's name", str(measurement.parameter))
         if name != measurement.parameter:
             measurement = replace(measurement, parameter=name)
+        if reading and "vdd" in reading.state:
+            self._vdd[len(self._measurements)] = reading.state["vdd"]
         self._measurements.append(measurement)
         return measurement.verdict is Verdict.PASS
 
 
-def recorded(
-    check: Check, *, close: bool = False
-) -> tuple[list[Measurement], list[Waveform], bool, list[Measurement]]:
-    """What a test left in `check`, whether it judged anything, and the checks that it could not."""
-    check._closed |= close
+def recorded(check: Check) -> tuple[list[Measurement], list[Waveform], bool, list[Measurement]]:
+    """Close `check`. Return its measurements, its waveforms, whether it judged anything, and the
+    checks that it could not make."""
+    check._closed = True
     judged = any(each.verdict is not Verdict.INFO for each in check._measurements)
-    return check._measurements, check._waveforms, judged or check._excused, check._unmet
+    return _with_supplies(check), check._waveforms, judged or check._excused, check._unmet
+
+
+def _with_supplies(check: Check) -> list[Measurement]:
+    """Give the nominal point of a sweep its VDD, which a lone reading at nominal leaves out."""
+    swept = {m.parameter for m in check._measurements if "vdd" in m.conditions}
+    return [
+        replace(m, conditions={"vdd": check._vdd[place], **m.conditions})
+        if m.parameter in swept and place in check._vdd
+        else m
+        for place, m in enumerate(check._measurements)
+    ]
 
 
 def _as_reading(

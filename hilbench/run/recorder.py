@@ -1,63 +1,46 @@
-"""One test's outcome, gathered over its set-up, call and teardown."""
+"""Gathers one attempt at a test, over its set-up, body and teardown, into one result."""
 
 import time
-import traceback
 from collections.abc import Iterator
-from pathlib import Path
-
-import pytest
 
 from hilbench.errors import BadSignal, HilbenchError, MissingRole, PartFault
 from hilbench.results.judge import describe
 from hilbench.results.records import Outcome, TestResult, Verdict
 from hilbench.run.check import Check, recorded
-from hilbench.run.misuse import Conduct
+from hilbench.run.misuse import place_of
+from hilbench.run.plan import PlannedTest
 from hilbench.run.stop_signals import Aborted, TimedOut
 
-_WORST_FIRST = [Outcome.ABORTED, Outcome.ERROR, Outcome.FAIL, Outcome.SKIPPED, Outcome.PASS]
+_WORST_FIRST = [Outcome.ABORTED, Outcome.ERROR, Outcome.FAIL, Outcome.SKIPPED, Outcome.RECORDED]
 _MOST_LINES = 40
 
 
+class Skipped(HilbenchError):
+    """The plan chose not to run the test, or the rest of it."""
+
+
 class Recorder:
-    def __init__(self, name: str, check: Check) -> None:
-        self.name = name
+    def __init__(self, test: PlannedTest, check: Check) -> None:
+        self.test = test
         self.check = check
         self.errors: list[BaseException] = []
-        self.conduct = Conduct()
-        self.called = self.ended = False
-        self.shown = ""  # the message that pytest has reported so far
-        self._notes: list[tuple[Outcome, str]] = []
+        self.called = False  # the test's body ran to its end
         self._began = time.perf_counter()
 
-    def note(self, outcome: Outcome, message: str) -> None:
-        self._notes.append((outcome, message))
-
-    def note_error(self, error: BaseException) -> None:
-        for each in _leaves(error):
-            self.errors.append(each)
-            self.note(*_classify(each))
-
-    @property
-    def explains_itself(self) -> bool:
-        """Whether the message says all, or pytest's traceback is worth showing too."""
-        return all(
-            isinstance(e, HilbenchError | Aborted | pytest.skip.Exception) for e in self.errors
-        )
-
     def result(self) -> TestResult:
-        measurements, waveforms, judged, not_made = recorded(self.check, close=self.ended)
+        """Return the outcome so far. From now on the test's `check` takes no more readings."""
+        measurements, waveforms, judged, not_made = recorded(self.check)
         notes = [
             (Outcome.FAIL if each.verdict is Verdict.FAIL else Outcome.ERROR, describe(each))
             for each in measurements
             if each.verdict in (Verdict.FAIL, Verdict.INVALID)
-        ] + self._notes
+        ] + [_classify(error) for error in self.errors]
         # A check that was asked for and could not be made leaves the test short of a pass.
         unmet = [describe(each) for each in not_made]
-        if self.called and not notes and not judged:
-            advice = " ".join(f"{each}." for each in unmet[:3]) or "Call check() in it."
-            notes.append((Outcome.ERROR, f"The test judged nothing. {advice}"))
-        elif self.ended and not self.called and not notes:
+        if not notes and not self.called:
             notes.append((Outcome.SKIPPED, "the test's body was not run"))
+        elif not notes and not judged:
+            notes.append(self._judged_nothing(bool(measurements or waveforms), unmet))
         else:
             notes += [(Outcome.SKIPPED, f"not judged: {each}") for each in unmet]
         outcome = min((each for each, _ in notes), key=_WORST_FIRST.index, default=Outcome.PASS)
@@ -65,7 +48,7 @@ class Recorder:
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES - 2 : -1] = [f"… and {len(lines) - _MOST_LINES + 1} more"]
         return TestResult(
-            self.name,
+            self.test.name,
             outcome,
             "\n".join(lines),
             time.perf_counter() - self._began,
@@ -73,34 +56,39 @@ class Recorder:
             tuple(waveforms),
         )
 
+    def _judged_nothing(self, has_readings: bool, unmet: list[str]) -> tuple[Outcome, str]:
+        if unmet:
+            advice = " ".join(f"{each}." for each in unmet[:3])
+        elif has_readings and self.test.record:
+            return Outcome.RECORDED, ""
+        elif has_readings:
+            advice = "If it is only meant to record, mark it pytest.mark.hil(record=True)."
+        else:
+            advice = f"Call check{'.info' * self.test.record}() in it."
+        return Outcome.ERROR, f"The test judged nothing. {advice}"
 
-def _leaves(error: BaseException) -> Iterator[BaseException]:
-    """A TaskGroup wraps what its tasks raise."""
+
+def leaves(error: BaseException) -> Iterator[BaseException]:
+    """Yield the error itself, or each error inside it if a TaskGroup has wrapped them."""
     if isinstance(error, BaseExceptionGroup):
         for inner in error.exceptions:
-            yield from _leaves(inner)
+            yield from leaves(inner)
     else:
         yield error
+
+
+def explain(error: BaseException, subject: str = "The test") -> str:
+    """Return the message that a user is shown for this error."""
+    if isinstance(error, HilbenchError | Aborted | TimedOut):
+        return str(error)
+    return f"{subject} raised {type(error).__name__}: {error}{place_of(error)}"
 
 
 def _classify(error: BaseException) -> tuple[Outcome, str]:
     if isinstance(error, Aborted):
         return Outcome.ABORTED, str(error)
-    if isinstance(error, MissingRole | pytest.skip.Exception | pytest.xfail.Exception):
+    if isinstance(error, MissingRole | Skipped):
         return Outcome.SKIPPED, str(error) or "skipped"
-    if isinstance(error, PartFault | BadSignal | AssertionError | pytest.fail.Exception):
+    if isinstance(error, PartFault | BadSignal | AssertionError):
         return Outcome.FAIL, str(error) or "an assertion failed"
-    if isinstance(error, HilbenchError | TimedOut):
-        return Outcome.ERROR, str(error)
-    if isinstance(error, pytest.FixtureLookupError):
-        return Outcome.ERROR, (
-            f'There is no fixture "{error.argname}". The bench has dut, bench, chip and check.'
-        )
-    return Outcome.ERROR, f"The test raised {type(error).__name__}: {error}{_place(error)}"
-
-
-def _place(error: BaseException) -> str:
-    """The last line of a plan that the error passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if Path(f.filename).name.startswith(("test_", "conftest"))]
-    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return Outcome.ERROR, explain(error)

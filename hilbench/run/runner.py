@@ -1,27 +1,29 @@
-"""What one pytest session holds: the store, the open rig, and the run in progress."""
+"""Takes units from power-on to stored verdict, one after another, on one open rig."""
 
+import gc
 import logging
-from typing import Protocol
 
-from hilbench.chips.model import Chip
-from hilbench.errors import HilbenchError, StoreError, UnsafeRig, UsageError
+from hilbench.errors import HilbenchError, RigError, StoreError, UnsafeRig
 from hilbench.links.journal import Journal
-from hilbench.plugin.plan import Plan, settings
-from hilbench.results.limits import LimitSet
-from hilbench.results.limits_file import load_limits
 from hilbench.results.records import Run, TestResult
 from hilbench.results.store import Store
 from hilbench.rig.open_rig import OpenRig
-from hilbench.rig.setup import prepare
+from hilbench.run.job import Job
 from hilbench.run.options import Options
-from hilbench.run.stop_signals import Aborted, Pilot, Stopped
-from hilbench.run.unit_run import Finished, Job, UnitRun
+from hilbench.run.stop_signals import Aborted, Stopped, StopSignals
+from hilbench.run.unit_run import Finished, UnitRun
 
 _OPENING_TIME = 180.0
 
 
-class Listener(Protocol):
-    def notice(self, text: str) -> None: ...
+class Listener:
+    """Is told of a run's progress. This one only keeps the notices; subclasses show more."""
+
+    def __init__(self) -> None:
+        self.notices: list[str] = []
+
+    def notice(self, text: str) -> None:
+        self.notices.append(text)
 
     def run_began(self, run: Run, tests: int) -> None: ...
 
@@ -32,26 +34,8 @@ class Listener(Protocol):
     def run_ended(self, finished: Finished) -> None: ...
 
 
-def make_job(options: Options, chip: Chip, plan: Plan) -> Job:
-    """Every check that needs no instrument."""
-    user = load_limits(options.limits, chip, plan.parameters()) if options.limits else []
-    setup = prepare(options.rig, chip, options.sim)
-    try:
-        if options.require_hardware and setup.wiring.file.simulated:
-            raise UsageError(
-                f'Hardware is required, but the rig "{options.rig}" is virtual. '
-                "Name a real bench's rig file, by its option or in HILBENCH_RIG."
-            )
-        for item in plan.items:
-            setup.wiring.lacks(*settings(item)["needs"])
-    except UsageError:
-        setup.close()
-        raise
-    return Job(options, setup, plan, LimitSet(chip, user))
-
-
 class _Recoveries(logging.Handler):
-    """What the rig recovered from is logged as a warning, and kept with the run."""
+    """Collects the faults that the rig recovered from, which are logged as warnings."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -61,12 +45,14 @@ class _Recoveries(logging.Handler):
         self.messages.append(record.getMessage())
 
 
-class BenchSession:
+class Runner:
+    """Holds the store, the open rig and the run in progress. It handles signals until closed."""
+
     def __init__(self, options: Options, listener: Listener, *, run_files: bool) -> None:
-        self.pilot = Pilot()
+        self.stop = StopSignals()
         self.current: UnitRun | None = None
         self._options = options
-        self._listener = listener
+        self.listener = listener
         self._run_files = run_files
         self._journal = Journal()
         self._store: Store | None = None
@@ -87,40 +73,43 @@ class BenchSession:
 
     def _abort_abandoned(self) -> None:
         for run in self.store.abort_abandoned():
-            self._listener.notice(f"Run {run.run_id} never ended, and is now marked aborted.")
+            self.listener.notice(f"Run {run.run_id} never ended, and is now marked aborted.")
 
     def begin(self, job: Job, serial: str, *, reference: bool = False) -> UnitRun:
-        """Raises only if nothing can be stored. A rig that will not open is the run's error."""
+        """Start a run. Raises StoreError if it cannot be stored; any other fault stops the run."""
         self.store.check_writable()
         self._journal.restart()
-        self.current = run = UnitRun(job, self.store, serial, reference=reference)
-        self._listener.run_began(run.run, len(job.plan.items))
+        self.current = run = UnitRun(job, self.store, self.stop, serial, reference=reference)
+        self.listener.run_began(run.run, len(job.plan.tests))
         try:
             if self._options.trace:
                 self._start_transcript(run.run)
-            rig = self.open_rig(job)
-            with self.pilot.phase(_OPENING_TIME):
-                self.pilot.run(run.attach(rig))
+            run.attach(self.open_rig(job))
         except Aborted as abort:
             run.aborted, run.stopped = str(abort), True
         except (Exception, Stopped) as error:
-            run.errors.append(error)
+            known = isinstance(error, HilbenchError | Stopped)
+            run.errors.append(error if known else RigError(f"The rig did not open: {error!r}"))
             run.stopped = run.rig_failed = True
         return run
 
     def open_rig(self, job: Job) -> OpenRig:
+        """Return the job's rig, which is locked, opened and made safe on the first call."""
         if self._rig and self._rig.wiring is not job.setup.wiring:
             self._close_rig()
         if self._rig is None:
             self._rig = rig = OpenRig(job.setup, self._journal)
             try:
-                with self.pilot.phase(self._options.lock_wait + _OPENING_TIME):
-                    self.pilot.run(rig.open(self._options.lock_wait))
+                with self.stop.phase(self._options.lock_wait + _OPENING_TIME):
+                    self.stop.run(rig.open(self._options.lock_wait))
             except BaseException as error:
                 self._unsafe |= isinstance(error, UnsafeRig)
                 self._close_rig()
                 raise
             self._unsafe = False
+            if not gc.get_freeze_count():
+                # Each run ends with a search of the heap, which need not include the libraries.
+                gc.freeze()
             if self._options.lock_wait:  # the job that was waited for may have died
                 self._abort_abandoned()
         return self._rig
@@ -129,9 +118,10 @@ class BenchSession:
         """Power off, store, and only then tell anyone the verdict."""
         run, self.current = self.current, None
         assert run
-        self.pilot.finish(run.power_off())
+        run.stop_watching()
+        self.stop.finish(run.power_off())
         self._unsafe |= bool(self._rig and self._rig.live)
-        if abort := self.pilot.abort():
+        if abort := self.stop.abort():
             run.aborted = str(abort)
         self._journal.save_to(None)
         run.run.details["warnings"] += self._recoveries.messages
@@ -141,7 +131,7 @@ class BenchSession:
             self._close_rig()  # the next unit starts from fresh links and a known state
         if self._run_files:
             self._write_files(finished)
-        self._listener.run_ended(finished)
+        self.listener.run_ended(finished)
         return finished
 
     def close(self) -> None:
@@ -150,15 +140,16 @@ class BenchSession:
             if self._store:
                 self._store.close()
         except HilbenchError as error:
-            self._listener.notice(str(error))
+            self.listener.notice(str(error))
         finally:
             logging.getLogger("hilbench").removeHandler(self._recoveries)
-            self.pilot.close()
+            gc.unfreeze()
+            self.stop.close()
 
     def _close_rig(self) -> None:
         rig, self._rig = self._rig, None
         if rig:
-            self.pilot.finish(rig.close())
+            self.stop.finish(rig.close())
 
     def _start_transcript(self, run: Run) -> None:
         folder = self._options.results / run.run_id

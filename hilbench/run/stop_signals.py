@@ -1,4 +1,4 @@
-"""Runs the tests' coroutines, and stops them on a signal or a timeout.
+"""Stops a test, or the opening of a rig, on a signal or a timeout.
 
 A signal never raises where it lands. It cancels the test, once, so that teardown, power-off and
 storing all finish however many more arrive. Only a test that will not stop is broken into.
@@ -26,15 +26,15 @@ _LAST_RESORT = 20.0
 
 
 class Stopped(BaseException):
-    """Not an Exception, so that a test's own `except Exception` does not swallow it."""
+    """Work was stopped. This is no Exception, so that `except Exception` cannot swallow it."""
 
 
 class Aborted(Stopped):
-    pass
+    """A signal stopped the work."""
 
 
 class TimedOut(Stopped):
-    pass
+    """The work took longer than its phase allows."""
 
 
 @dataclass
@@ -48,15 +48,16 @@ class _Phase:
     broken_into_at: float = 0.0
 
 
-class Pilot:
+class StopSignals:
+    """Takes over the process's stop signals until it is closed."""
+
     def __init__(self) -> None:
         self.signal: int | None = None
         self._phase: _Phase | None = None
         self._breaking_in = False
         self._handlers: dict[int, Any] = {}
         self._closed = threading.Event()
-        self._test_loop = asyncio.new_event_loop()
-        self._own_loop = asyncio.new_event_loop()
+        self._loop = asyncio.new_event_loop()  # for the engine's own work, never for a plan's
         self._stderr = os.dup(2)
         self._retired: list[object] = []
         if threading.current_thread() is threading.main_thread():
@@ -73,11 +74,11 @@ class Pilot:
         self._closed.set()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
-        self._test_loop.close()
-        self._own_loop.close()
+        self._loop.close()
         os.close(self._stderr)
 
     def abort(self) -> Aborted | None:
+        """Return the error to raise if a signal has come, or else None."""
         return Aborted(f"Stopped by {signal.Signals(self.signal).name}.") if self.signal else None
 
     @contextmanager
@@ -93,7 +94,7 @@ class Pilot:
             raise phase.reason
 
     async def guard(self, work: Awaitable[T]) -> T:
-        """Lets the present phase cancel this work, on whichever loop it runs."""
+        """Await the work, on any loop, in such a way that the present phase can cancel it."""
         phase = self._phase or _Phase(0, 0, abortable=False)
         phase.task = asyncio.current_task()
         try:
@@ -106,17 +107,17 @@ class Pilot:
             phase.task = None
 
     def run(self, work: Awaitable[T]) -> T:
-        """On the loop that tests and their fixtures share."""
-        return self._test_loop.run_until_complete(self.guard(work))
+        """Run work that the present phase may cancel."""
+        return self._loop.run_until_complete(self.guard(work))
 
     def finish(self, work: Awaitable[T]) -> T:
-        """To its end, on a loop where no task that a test left behind can wake up."""
-        if leftovers := asyncio.all_tasks(self._test_loop):
-            # Kept for good, since collecting them would run their `finally` blocks.
+        """Run work to its end, on a loop where no task that was cut short can wake up."""
+        if leftovers := asyncio.all_tasks(self._loop):
+            # They are kept for good, since collecting them would run their `finally` blocks.
             self._retired.append(leftovers)
-            self._test_loop.close()
-            self._test_loop = asyncio.new_event_loop()
-        return self._own_loop.run_until_complete(work)
+            self._loop.close()
+            self._loop = asyncio.new_event_loop()
+        return self._loop.run_until_complete(work)
 
     def _on_signal(self, number: int, _: FrameType | None) -> None:
         if not self._breaking_in:
@@ -139,7 +140,7 @@ class Pilot:
             elif now > phase.deadline:
                 phase.reason = TimedOut(
                     f"The test did not end within {phase.seconds:g} s. If it needs longer, "
-                    "mark it pytest.mark.hil(timeout=SECONDS)."
+                    "raise its timeout, as in pytest.mark.hil(timeout=SECONDS)."
                 )
             phase.stopped_at = now
             if phase.reason and task:

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from hilbench.results.judge import limits_text
 from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict, conditions_text
+from hilbench.run.runner import Listener
 from hilbench.run.unit_run import NOT_RUN, Finished
 from hilbench.units import show
 
@@ -18,7 +19,7 @@ _MOST_LINES = 6
 
 
 def printable(text: str) -> str:
-    """Control characters in a user's text are shown, not obeyed."""
+    """Spell out the control characters in a user's text, so that no terminal obeys them."""
     return "".join(c if c.isprintable() or c in "\n\u3000" else repr(c)[1:-1] for c in text)
 
 
@@ -31,28 +32,11 @@ def unit_name(run: Run) -> str:
     return f"{run.chip}{serial}{' (SIMULATED)' if run.simulated else ''}"
 
 
-class Silent:
-    """The listener for plain pytest, which shows its own progress and the summaries at its end."""
-
-    def __init__(self) -> None:
-        self.notices: list[str] = []
-
-    def notice(self, text: str) -> None:
-        self.notices.append(text)
-
-    def run_began(self, run: Run, tests: int) -> None: ...
-
-    def test_began(self, name: str) -> None: ...
-
-    def test_ended(self, result: TestResult) -> None: ...
-
-    def run_ended(self, finished: Finished) -> None: ...
-
-
-class Progress:
-    """The listener for `hilbench run`."""
+class Progress(Listener):
+    """Prints each test as it runs, for `hilbench run`."""
 
     def __init__(self, console: Console) -> None:
+        super().__init__()
         self._console = console
         self._done = self._total = 0
 
@@ -71,14 +55,15 @@ class Progress:
         # Lower case, so that the only PASS on the screen is the unit's own.
         word = "ok" if result.outcome is Outcome.PASS else str(result.outcome)
         style = _COLOURS.get(result.outcome, "yellow")
-        self._console.print(Text.assemble((f"{word:<8}", style), f"{result.duration_s:6.2f} s"))
+        self._console.print(Text.assemble((f"{word:<9}", style), f"{result.duration_s:6.2f} s"))
 
     def run_ended(self, finished: Finished) -> None:
         print_summary(self._console, finished)
 
 
 def print_summary(console: Console, finished: Finished) -> None:
-    measurements = [m for test in finished.tests for m in test.measurements if m.kind == "value"]
+    tests = [test for test in finished.tests if test.outcome is not Outcome.RETRIED]
+    measurements = [m for test in tests for m in test.measurements if m.kind == "value"]
     if measurements:
         console.print(_table(measurements))
     for line in verdict_lines(finished):
@@ -88,7 +73,7 @@ def print_summary(console: Console, finished: Finished) -> None:
 def verdict_lines(finished: Finished) -> Iterator[RenderableType]:
     run = finished.run
     for test in finished.tests:
-        if test.outcome is not Outcome.PASS and test.message != NOT_RUN:
+        if test.outcome not in (Outcome.PASS, Outcome.RECORDED) and test.message != NOT_RUN:
             lines = printable(test.message).splitlines()
             if len(lines) > _MOST_LINES:
                 lines[_MOST_LINES - 2 : -1] = ["…"]
@@ -112,7 +97,7 @@ def verdict_lines(finished: Finished) -> Iterator[RenderableType]:
 
 
 def _table(measurements: Sequence[Measurement]) -> Table:
-    """One row for each parameter: its worst reading."""
+    """Return a table with one row for each parameter, which shows its worst reading."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
     table.add_column("Parameter (worst of)", overflow="fold")
     for heading in ("Reading", "Limits", "Margin"):
@@ -124,7 +109,11 @@ def _table(measurements: Sequence[Measurement]) -> Table:
         readings = list(group)
         m = min(readings, key=_closeness)
         if m.verdict is Verdict.INFO and len(readings) > 1:
-            continue  # none of several unjudged readings stands for the rest
+            # None of several unjudged readings stands for the rest, so their span is shown.
+            values = [each.value for each in readings if each.value is not None]
+            span = limits_text(min(values), max(values), printable(m.unit)).replace(" to ", " to\n")
+            table.add_row(Text(printable(f"{name} ({len(readings)})")), Text(span), "", "", "info")
+            continue
         label = f"{name} ({len(readings)})" if len(readings) > 1 else name
         if m.verdict is not Verdict.PASS and m.conditions:
             label += f"\n  {conditions_text(m.conditions)}"

@@ -1,59 +1,57 @@
-"""One unit's run: begun in the store before power, and given its verdict only after power-off."""
+"""One unit's run. It is in the store before power-on, and gets its verdict only after power-off."""
 
 import secrets
 import socket
 import time
+from collections.abc import Awaitable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from hilbench.bench.baseline import load_baseline
 from hilbench.bench.bench import Bench
 from hilbench.bench.unit import Unit
-from hilbench.errors import PartFault, RigError, StoreError, UnsafeRig, UsageError
-from hilbench.plugin.plan import Plan, name_of
-from hilbench.results.coverage import coverage
+from hilbench.errors import (
+    BadSignal,
+    MissingRole,
+    NoAck,
+    PartFault,
+    PlanError,
+    RigError,
+    StoreError,
+    UnsafeRig,
+    UsageError,
+)
 from hilbench.results.judge import Decision
-from hilbench.results.limits import LimitSet
-from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult
+from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name
 from hilbench.results.store import Store
 from hilbench.results.verdict import decide
 from hilbench.rig.open_rig import OpenRig
-from hilbench.rig.setup import RigSetup
 from hilbench.run.check import Check
-from hilbench.run.options import Options
-from hilbench.run.recorder import Recorder
-from hilbench.run.stop_signals import Aborted, TimedOut
+from hilbench.run.job import Job
+from hilbench.run.misuse import MisuseDetector, NeverAwaited
+from hilbench.run.plan import PlannedTest
+from hilbench.run.recorder import Recorder, explain, leaves
+from hilbench.run.stop_signals import Aborted, Stopped, StopSignals, TimedOut
+from hilbench.run.watched import watch
 
+T = TypeVar("T")
 NOT_RUN = "not run, since the run had stopped"
-
-
-@dataclass(frozen=True)
-class Job:
-    """Everything that stays the same from unit to unit."""
-
-    options: Options
-    setup: RigSetup
-    plan: Plan
-    limits: LimitSet
-
-    @cached_property
-    def details(self) -> dict[str, Any]:
-        return _details(self)
 
 
 @dataclass
 class Finished:
+    """A run whose outputs are off and whose verdict is final."""
+
     run: Run
     tests: list[TestResult]
     safe: bool  # no output is left in doubt
     stored: bool
     folder: Path | None = None
     notices: list[str] = field(default_factory=list)
-    misused: bool = False  # the rig file, not the rig, is at fault
+    misused: bool = False  # the rig file or the limits file is at fault, not the rig
 
     @property
     def warnings(self) -> list[str]:
@@ -61,20 +59,37 @@ class Finished:
         looser = [f"limits looser than the datasheet's: {', '.join(names)}"] if names else []
         return [*looser, *self.run.details.get("warnings", ())]
 
+    def exit_code(self, *, strict: bool) -> int:
+        """Return the exit code of `hilbench run`. Plain pytest is red whenever this is not 0."""
+        verdict = self.run.verdict
+        if self.misused:
+            return 2
+        if verdict in (RunVerdict.PARTIAL, RunVerdict.RECORDED):
+            ran = (Outcome.PASS, Outcome.RECORDED)
+            measured = any(test.outcome in ran or test.measurements for test in self.tests)
+            return 3 if strict or not measured else 0
+        return {RunVerdict.PASS: 0, RunVerdict.FAIL: 1}.get(verdict, 3)
+
 
 class UnitRun:
-    unit: Unit
-    bench: Bench
+    """Whoever runs the plan calls `start_test`, then `end_test`, for each test in its order."""
 
-    def __init__(self, job: Job, store: Store, serial: str, *, reference: bool) -> None:
+    def __init__(
+        self, job: Job, store: Store, stop: StopSignals, serial: str, *, reference: bool
+    ) -> None:
         self.job = job
         self.tests: list[TestResult] = []
-        self.stopped = False
+        self.recorder: Recorder | None = None  # of the attempt in progress
+        self.stopped = False  # nothing that is measured from now on could be trusted
+        self.rig_failed = False
         self.aborted = ""
         self.errors: list[BaseException] = []  # those outside any test
-        self.rig_failed = False
         self._store = store
+        self._stop = stop
+        self._misuse = MisuseDetector()
+        self._unit: Unit | None = None
         self._fault: BaseException | None = None
+        self._tests_ended = self._retries_used = 0
         self._began = time.perf_counter()
         options, wiring, started = job.options, job.setup.wiring, datetime.now().astimezone()
         self.run = Run(
@@ -93,64 +108,134 @@ class UnitRun:
         )
         store.begin(self.run)
 
-    async def attach(self, rig: OpenRig) -> None:
-        """The last checks before the part may be powered."""
+    def attach(self, rig: OpenRig) -> None:
+        """Make the last checks before the part may be powered."""
         options, details = self.job.options, self.run.details
         self.run = replace(self.run, simulated=rig.simulated)
         details["instruments"] = rig.describe()
-        if options.require_hardware and rig.simulated:
-            raise UsageError(
-                "Hardware is required, but an instrument is virtual. Check the rig file."
-            )
-        details["warnings"] += (overdue := rig.overdue())
-        if overdue and options.strict:
-            raise RigError(" ".join(overdue))
+        details["warnings"] += rig.fitness(hardware=options.require_hardware, strict=options.strict)
         if baseline := load_baseline(options.results, rig):
             amps = {role: current.amps for role, current in baseline.rails.items()}
             details["baseline"] = {"taken": baseline.taken, "amps": amps}
-        self.unit = Unit(rig, baseline.rails if baseline else {}, self.run.serial)
-        self.bench = Bench(self.unit)
+        self._unit = Unit(rig, baseline.rails if baseline else {}, self.run.serial)
+        self._misuse.start()
 
-    def new_recorder(self, name: str) -> Recorder:
-        return Recorder(name, Check(self.job.limits, cast(Decision, self.job.options.decision)))
+    def bench(self, *, reset: bool) -> Bench:
+        """Power the part if it is off, and return the bench for a test or a fixture.
 
-    def add(self, recorder: Recorder) -> TestResult:
-        """Keep a finished test, and stop the run if nothing after it could be trusted."""
-        for error in recorder.errors:
-            if isinstance(error, PartFault):
-                self._fault = self._fault or error
-            self.aborted = str(error) if isinstance(error, Aborted) else self.aborted
-            self.rig_failed |= isinstance(error, RigError | TimedOut)
-        self.stopped |= bool(self._fault or self.aborted or self.rig_failed)
-        result = recorder.result()
+        With `reset`, the part is also put back to its nominal supplies and reset.
+        """
+        assert self._unit
+        if reset or not self._unit.powered:
+            self._stop.run(self._unit.make_ready())
+        return watch("bench", Bench(self._unit), self._misuse.note)
+
+    def start_test(self, test: PlannedTest) -> Recorder:
+        check = Check(self.job.limits, cast(Decision, self.job.options.decision))
+        self.recorder = Recorder(test, check)
+        return self.recorder
+
+    def admit(self, test: PlannedTest) -> None:
+        """Raise Aborted or MissingRole if the test must not begin."""
+        if abort := self._stop.abort():
+            raise abort
+        self.job.setup.wiring.require(*test.needs)
+
+    @contextmanager
+    def phase(self, seconds: float, *, abortable: bool = True) -> Iterator[None]:
+        """Limit the time of a set-up, a test's body or a teardown."""
+        try:
+            with self._stop.phase(seconds, abortable=abortable):
+                yield
+        except Stopped:
+            self._misuse.abandon_stubborn_tasks()
+            raise
+
+    async def guard_fixture(self, work: Awaitable[T]) -> T:
+        """Await a fixture's set-up or teardown, so that the present phase can cancel it."""
+        self._misuse.watch_running_loop()
+        return await self._stop.guard(work)
+
+    async def guard_test(self, body: Awaitable[T]) -> T:
+        """Await a test's body, so that the present phase can cancel it and all its tasks."""
+        return await self.guard_fixture(self._misuse.run_test(body))
+
+    def note(self, error: BaseException) -> None:
+        """Record an error against the test in progress, or else against the run."""
+        errors = self.recorder.errors if self.recorder else self.errors
+        errors += (self._blame_the_plan(each) or each for each in leaves(error))
+
+    def end_test(self) -> TestResult:
+        """Store the attempt. If its outcome is `retried`, power-cycle and run the test again."""
+        assert self.recorder
+        test, errors = self.recorder.test, self.recorder.errors
+        self._note_what_went_unseen(test)
+        result, self.recorder = self.recorder.result(), None
+        faults = [error for error in errors if isinstance(error, PartFault)]
+        # A shorted or wrong part is not powered again.
+        if (
+            result.outcome is Outcome.FAIL
+            and self._retries_used < test.retries
+            and all(isinstance(fault, NoAck) for fault in faults)
+        ):
+            self._retries_used += 1
+            name = attempt_name(test.name, self._retries_used)
+            result = replace(result, name=name, outcome=Outcome.RETRIED)
+            why = result.message.partition("\n")[0]
+            self.run.details["warnings"].append(f"{name} failed, and was tried again: {why}")
+        else:
+            self._tests_ended, self._retries_used = self._tests_ended + 1, 0
+            self._fault = self._fault or next(iter(faults), None)
+            self._stop_after(errors)
         self._keep(result)
         return result
 
-    async def power_off(self) -> None:
-        if not hasattr(self, "unit") or not self.unit.rig.live:
-            return
+    @property
+    def over(self) -> bool:
+        """Whether every test has run, or no more may."""
+        done = self._tests_ended == len(self.job.plan.tests)
+        return done or self.stopped or bool(self.errors or self._stop.signal)
+
+    def switch_off_for_retry(self) -> None:
+        """Leave the part off for as long as its power-on reset needs."""
+        assert self._unit
         try:
-            await self.unit.power_off()
+            self._stop.finish(self._unit.rest())
         except Exception as error:
             self.errors.append(error)
-        self.run.details["warnings"] += await self.unit.rig.complaints()
-        if not self.unit.reads_ddram:
-            self.run.details["warnings"].append(
+
+    def stop_watching(self) -> None:
+        """Collect the plan's last mistakes. Call it once every fixture has been torn down."""
+        self.errors += self._worth_telling(self._misuse.stop())
+        self._stop_after(self.errors)
+
+    async def power_off(self) -> None:
+        if not (unit := self._unit):
+            return
+        try:
+            await unit.power_off()
+        except Exception as error:
+            self.errors.append(error)
+        details = self.run.details
+        details["warnings"] += await unit.rig.complaints()
+        if not unit.reads_ddram:
+            details["warnings"].append(
                 "This part does not read DDRAM back, nor does its datasheet say that it can. "
                 "DDRAM was checked through the SEG pins that the scope reaches."
             )
-        checked = self.unit.pins_checked
-        self.run.details["pins_checked"] = [p for p in self.job.setup.wiring.bonded if p in checked]
+        details["pins_checked"] = [p for p in unit.rig.wiring.bonded if p in unit.pins_checked]
 
     def finish(self, timeline: dict[str, Any], *, safe: bool) -> Finished:
-        names = [name_of(item) for item in self.job.plan.items][len(self.tests) :]
-        for name, why in [*((name, NOT_RUN) for name in names), *self.job.plan.left_out]:
+        """Decide the verdict and store it. Call it only after `power_off`."""
+        not_run = [(test.name, NOT_RUN) for test in self.job.plan.tests[self._tests_ended :]]
+        for name, why in [*not_run, *self.job.plan.left_out]:
             self._keep(TestResult(name, Outcome.SKIPPED, why))
         self.run.details["timeline"] = timeline
-        if not names and not self.stopped:
+        if not not_run and not self.stopped:
             self.errors += map(UsageError, self.job.limits.misspelt())
         # An alarm comes first, wherever it is shown.
-        errors = [str(e) for e in sorted(self.errors, key=lambda e: not isinstance(e, UnsafeRig))]
+        ranked = sorted(self.errors, key=lambda error: not isinstance(error, UnsafeRig))
+        errors = [explain(each, "A fixture") for each in ranked if not isinstance(each, Aborted)]
         verdict, number, message = decide(
             self.tests, aborted=self.aborted, errors=errors, fault=self._fault
         )
@@ -166,6 +251,35 @@ class UnitRun:
             run = replace(run, verdict=RunVerdict.ERROR, bin=Bin.RIG_ERROR, message=message)
         misused = any(isinstance(error, UsageError) for error in self.errors)
         return Finished(run, self.tests, safe, stored, misused=misused)
+
+    def _note_what_went_unseen(self, test: PlannedTest) -> None:
+        assert self.recorder and self._unit
+        for error in self._worth_telling(self._misuse.errors()):
+            self.note(error)
+        lacks = [*self._unit.missing, self.job.setup.wiring.lacks(*test.incomplete_without)]
+        self._unit.missing.clear()
+        for reason in filter(None, lacks if self.recorder.called else ()):
+            self.note(MissingRole(reason))
+
+    def _worth_telling(self, mistakes: list[BaseException]) -> list[BaseException]:
+        """Leave out the coroutines that were dropped only because the run was cut short."""
+        raised = self.recorder.errors if self.recorder else []
+        cut_short = self.stopped or any(isinstance(e, Stopped | RigError) for e in raised)
+        return [each for each in mistakes if not (cut_short and isinstance(each, NeverAwaited))]
+
+    def _blame_the_plan(self, error: BaseException) -> PlanError | None:
+        """A part need not work at a supply that its datasheet does not allow."""
+        if not (self._unit and isinstance(error, NoAck | BadSignal)):
+            return None
+        where = self._unit.supplies.out_of_range(display=isinstance(error, BadSignal))
+        excuse = f"{error} The plan had set {where}, so the part is not to blame."
+        return PlanError(excuse) if where else None
+
+    def _stop_after(self, errors: list[BaseException]) -> None:
+        for error in errors:
+            self.aborted = str(error) if isinstance(error, Aborted) else self.aborted
+            self.rig_failed |= isinstance(error, RigError | TimedOut)
+        self.stopped |= bool(self._fault or self.aborted or self.rig_failed)
 
     def _keep(self, result: TestResult) -> None:
         self.tests.append(result)
@@ -183,22 +297,3 @@ class UnitRun:
             + (f". Check its conditions: {', '.join(limit.when)}." if limit.when else ".")
             for limit in self.job.limits.unused
         ]
-
-
-def _details(job: Job) -> dict[str, Any]:
-    wiring = job.setup.wiring
-    details = {
-        "software": f"hilbench {version('hilbench')}",
-        "plan_hash": job.plan.hash,
-        "limits_hash": job.limits.hash,
-        "decision": job.options.decision,
-        "package": wiring.package,
-        "rig_file": job.setup.text,
-        "panel": wiring.file.board.panel,
-        "coms": wiring.chip.coms,
-        "pins_bonded": wiring.bonded,
-        "coverage": coverage(wiring.chip),
-    }
-    if job.options.temperature is not None:
-        details["temperature"] = job.options.temperature
-    return details

@@ -5,6 +5,7 @@ import pytest
 pytestmark = pytest.mark.hil
 
 
+@pytest.mark.hil(incomplete_without="free_vlcd")
 async def test_standby_current(dut, bench, chip, check):
     """Each rail on its own, with the display off; at 5.5 V too where the limit holds there."""
     await dut.display_off()
@@ -16,6 +17,7 @@ async def test_standby_current(dut, bench, chip, check):
             check("lcd_standby_current", currents.lcd)
 
 
+@pytest.mark.hil(incomplete_without="separate_rails")
 async def test_operating_current(dut, bench, chip, check):
     """In power-save mode 1 with frame inversion, showing a checkerboard."""
     await dut.configure(chip.operating_mode)

@@ -47,6 +47,7 @@ async def test_waveforms(dut, bench, chip, check, inversion):
     check.pixels("pixels_shown", waves.pixels, picture, conditions=mode)
 
 
+@pytest.mark.hil(needs="free_vlcd")
 async def test_contrast(dut, bench, chip, check):
     """Every permitted EVR code, as a ratio to EVR 0. The drive must fall at each one."""
     if chip.contrast.least_drive:

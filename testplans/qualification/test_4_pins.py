@@ -5,19 +5,18 @@ import pytest
 pytestmark = pytest.mark.hil(timeout=900)  # a hundred pins, each behind a relay
 
 
+@pytest.mark.hil(incomplete_without="every_pin")
 async def test_every_pin(bench, check):
     """Each pin carries its own waveform: none is open, shorted or swapped."""
     for reading in await bench.scan_pins():
         check("pin_levels", reading)
-    bench.require("every_pin")
 
 
-@pytest.mark.hil(needs="pin")
+@pytest.mark.hil(needs="pin", incomplete_without="switch")
 async def test_on_resistance(bench, check):
     """From ±10 µA, with the display off."""
     for reading in await bench.on_resistances():
         check("on_resistance", reading)
-    bench.require("switch")
 
 
 @pytest.mark.hil(needs=["pin", "switch"], only="sda_low_voltage")

@@ -9,6 +9,7 @@ from hilbench.chips import codec
 pytestmark = pytest.mark.hil(timeout=300)
 
 
+@pytest.mark.hil(incomplete_without="vlcd")
 async def test_supply_corners(dut, bench, chip, check):
     """DDRAM and the display work at each corner of the VDD and VLCD ranges."""
     for number, (vdd, vlcd) in enumerate(bench.supply_corners()):
@@ -20,7 +21,6 @@ async def test_supply_corners(dut, bench, chip, check):
         waves = await bench.waveforms()
         check.pixels("pixels_at_corner", waves.pixels, picture, conditions=corner)
         check("drive_voltage", waves.drive_voltage, conditions=corner)
-    bench.require("vlcd")
 
 
 async def test_supply_sweep(dut, bench, chip, check):

@@ -7,7 +7,7 @@ from hilbench.doctor.checklist import Checklist, Status
 from hilbench.doctor.session import DoctorSession
 from hilbench.rig.setup import prepare
 from hilbench.run.options import bundled
-from hilbench.run.stop_signals import Pilot
+from hilbench.run.stop_signals import StopSignals
 from hilbench.sim.client import Control
 
 S40, S35, S48, S96 = PARTS = ("CN90C4S40", "CN90C8S35", "CN91C4S48", "CN91C4S96")
@@ -29,8 +29,8 @@ class Found(Checklist):
 def visit(folder, part, *sim, rig="sim", baseline=False):
     """Fails the test if the part suffers, or an output is left on."""
     found = Found()
-    with closing(prepare(str(rig), load_chip(part), sim)) as setup, closing(Pilot()) as pilot:
-        DoctorSession(setup, found, folder).make(pilot, baseline=baseline, lock_wait=0)
+    with closing(prepare(str(rig), load_chip(part), sim)) as setup, closing(StopSignals()) as stop:
+        DoctorSession(setup, found, folder).run(stop, baseline=baseline, lock_wait=0)
         with closing(Control(setup.wiring.file.virtual.control)) as control:
             assert control.state() == {"powered": False, "violations": []}
     return found

@@ -12,9 +12,10 @@ from typer.testing import CliRunner
 from hilbench.chips.catalog import load_chip
 from hilbench.cli.app import app
 from hilbench.cli.rig.init import init
-from hilbench.doctor.plans import bundled_plans
+from hilbench.doctor.plans import BUNDLED, what_tests_lack
 from hilbench.errors import UsageError
 from hilbench.rig.setup import prepare
+from hilbench.run.options import Options
 from tests.doctor.sessions import S35, S96
 from tests.processes import HILBENCH, PYTEST, call, finish, served, start, stored_runs, wait_for
 
@@ -72,7 +73,7 @@ def test_the_rig_is_locked_and_a_signal_leaves_it_off_and_free(tmp_path):
 
 def foretold(part, wiring):
     with closing(prepare("sim", load_chip(part), [f"wiring={wiring}"])) as setup:
-        return bundled_plans(setup.wiring)
+        return {plan: what_tests_lack(Options("sim"), plan, setup.wiring) for plan in BUNDLED}
 
 
 def test_the_tests_said_to_be_out_of_reach_are_those_that_a_run_skips(tmp_path):

@@ -35,7 +35,7 @@ def trial(tmp_path, body, *sim, chip="CN91C4S96", **options):
         ("", "check('standby_current', bench.supply_current())", "error", "never awaited"),
         ("", f"bench.set_supplies(5); {FINE}", "error", "`await bench.set_supplies()`"),
         ("", f"asyncio.create_task(bench.sleep(9)); {FINE}", "error", "left a task running"),
-        ("", f"asyncio.create_task(fails()); await bench.sleep(0); {FINE}", "fail", "unseen"),
+        ("", f"asyncio.create_task(fails()); await bench.sleep(0); {FINE}", "error", "unseen"),
         ("", f"await asyncio.gather(fails(), return_exceptions=True); {FINE}", "pass", ""),
         ("", f"{FINE}; check('frame_frequency', 72, conditions={{'fr': 1}})", "partial", "only at"),
         ("", "await bench.together(*map(bench.set_supplies, (5.5, 2.8)))", "error", "Await each"),
@@ -70,17 +70,18 @@ def test_errors_inside_a_task_group_keep_their_meaning(tmp_path):
     assert trial(tmp_path, body).run.verdict == "partial"
 
 
-def test_a_failing_subtest_or_teardown_is_not_lost(tmp_path):
+def test_a_failing_subtest_is_not_lost(tmp_path):
+    body = f"def test_it(check, subtests):\n    {FINE}\n    with subtests.test(): assert False"
+    # Before pytest 9 there is no such fixture, which is a mistake in the plan.
+    assert trial(tmp_path, body).run.verdict == ("fail" if pytest.version_tuple > (9,) else "error")
+
+
+def test_a_failing_teardown_is_not_lost(tmp_path):
     body = """
     @pytest.fixture
     async def broken(dut):
         yield await dut.read_registers()
         raise OSError("teardown")
-
-    def test_subtests(check, subtests):
-        check('x', 1, high=2)
-        with subtests.test():
-            assert False
 
     class TestGroup:
         @pytest.fixture
@@ -91,11 +92,8 @@ def test_a_failing_subtest_or_teardown_is_not_lost(tmp_path):
             check.equal('sr', broken.sr, self.value)
     """
     tests = trial(tmp_path, body).tests
-    assert [(t.name, t.outcome) for t in tests] == [
-        ("test_subtests", "fail"),
-        ("TestGroup::test_teardown", "error"),
-    ]
-    assert tests[1].measurements[0].verdict == "pass"
+    assert [(t.name, t.outcome) for t in tests] == [("TestGroup::test_teardown", "error")]
+    assert tests[0].measurements[0].verdict == "pass"
 
 
 def test_deselected_tests_make_the_run_partial(tmp_path):

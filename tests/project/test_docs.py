@@ -123,8 +123,16 @@ def test_the_readmes_plan_passes(folder):
     assert run_trial("CN91C4S96", plan="test_mine.py").run.verdict == "pass"
 
 
+def test_the_recipes_for_plans_run(folder):
+    recipes = "\n".join(block for _, block in blocks("python", ["plans.md"]))
+    (folder / "test_mine.py").write_text(recipes, encoding="utf-8")
+    outcomes = [test.outcome for test in run_trial("CN91C4S96", plan="test_mine.py").tests]
+    assert outcomes == ["pass", "pass", "recorded", "pass", "pass", "skipped"]
+
+
 @pytest.mark.parametrize(
-    ("page", "shown"), [("reports.md", "standby_current"), ("store.md", "mean")]
+    ("page", "shown"),
+    [("reports.md", "standby_current"), ("store.md", "mean"), ("scripts.md", "5.0 Reading")],
 )
 def test_each_python_example(folder, capsys, page, shown):
     ((_, example),) = blocks("python", [page])

@@ -35,25 +35,25 @@ def changed(text, old, new):
 
 @pytest.mark.parametrize("name", ["minimal.toml", "full.toml", "board.toml"])
 def test_an_example_names_only_documentation_addresses(name):
-    rig = wiring(name).rig
+    rig = wiring(name).file
     assert not rig.simulated
     assert all(each.resource.startswith("TCPIP::192.0.2.") for each in rig.instruments.values())
 
 
 def test_the_minimal_example_has_one_smu_and_two_probes():
     minimal = wiring("minimal.toml")
-    assert (list(minimal.rig.roles.sources), minimal.probed) == (["vdd"], ["COM0", "SEG0"])
+    assert (list(minimal.file.roles.sources), minimal.probed) == (["vdd"], ["COM0", "SEG0"])
 
 
 def test_the_full_example_is_wired_as_the_virtual_rig_is():
     full, virtual = wiring("full.toml"), load(FIXTURES / "sim.toml")
     assert not full.lacks("every_pin", "bus_lift", "bus_probes", *rigfile.SOURCE_ROLES)
     for table in ("probes", "muxes", "relays"):
-        assert getattr(full.rig, table) == getattr(virtual, table)
+        assert getattr(full.file, table) == getattr(virtual, table)
 
 
 def test_the_board_example_has_a_panel_a_load_and_neighbours():
-    board = wiring("board.toml").rig.board
+    board = wiring("board.toml").file.board
     assert (board.panel, board.other_current, board.other_addresses) == (True, 1.8e-6, (0x48, 0x50))
 
 

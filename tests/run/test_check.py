@@ -12,6 +12,7 @@ from hilbench.errors import UsageError
 from hilbench.reading import Reading
 from hilbench.results.limits import LimitSet
 from hilbench.run.check import Check
+from hilbench.run.plan import PlannedTest
 from hilbench.run.recorder import Recorder
 
 NOT_READINGS = [
@@ -30,7 +31,9 @@ NOT_READINGS = [
 
 
 def start(decision="simple", user=()):
-    recorder = Recorder("test", Check(LimitSet(load_chip("CN91C4S96"), user), decision))
+    recorder = Recorder(
+        PlannedTest("test"), Check(LimitSet(load_chip("CN91C4S96"), user), decision)
+    )
     recorder.called = True
     return recorder.check, recorder.result
 

@@ -82,7 +82,7 @@ def begin(folder, command, moment, **options):
         (PLAIN, "query", [signal.SIGINT] * 3, 2),
         (PLAIN, "teardown", [signal.SIGINT], 2),
         (
-            [*PLAIN, "-p", "pytest_asyncio.plugin", "--asyncio-mode=auto"],
+            [*PLAIN, "-p", "asyncio", "--asyncio-mode=auto"],
             "query",
             [signal.SIGTERM],
             2,

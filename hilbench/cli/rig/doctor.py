@@ -14,6 +14,9 @@ from hilbench.cli.terminal import console
 def doctor(
     rig: option.Rig,
     chip: option.Chip = None,
+    plan: Annotated[
+        str | None, typer.Option(help="the plan to hold the rig against; else the bundled ones")
+    ] = None,
     baseline: Annotated[
         bool, typer.Option("--baseline", help="measure and store the empty socket's leakage")
     ] = False,
@@ -23,26 +26,28 @@ def doctor(
 ) -> None:
     """Check a rig with a good part in it, and say how to mend what is wrong."""
     from hilbench.doctor.checklist import Checklist
+    from hilbench.doctor.plans import BUNDLED, what_tests_lack
     from hilbench.doctor.screen import show_finding, show_plans, show_verdict
     from hilbench.doctor.session import DoctorSession
     from hilbench.rig.setup import chips_for, prepare
     from hilbench.run.options import Options
-    from hilbench.run.stop_signals import Pilot
+    from hilbench.run.stop_signals import StopSignals
     from hilbench.run.summary import printable
 
-    options = Options(rig, results=results, lock_wait=lock_wait).checked()
+    options = Options(rig, chip, results=results, lock_wait=lock_wait).checked()
     screen, well = console(), True
     for number, part in enumerate(chips_for(rig, chip)):
-        with closing(prepare(rig, part, sim or ())) as setup, closing(Pilot()) as pilot:
+        with closing(prepare(rig, part, sim or ())) as setup, closing(StopSignals()) as stop:
             title = f"{part.name} on {rig}{' (SIMULATED)' * setup.wiring.file.simulated}"
             screen.print("\n" * bool(number) + printable(title), style="bold", soft_wrap=True)
             checklist = Checklist(partial(show_finding, screen))
-            visit = DoctorSession(setup, checklist, options.results)
-            visit.make(pilot, baseline=baseline, lock_wait=lock_wait)
-        if pilot.signal:
-            raise typer.Exit(128 + pilot.signal)
+            session = DoctorSession(setup, checklist, options.results)
+            session.run(stop, baseline=baseline, lock_wait=lock_wait)
+        if stop.signal:
+            raise typer.Exit(128 + stop.signal)
         if not baseline:
-            show_plans(screen, setup.wiring)
+            names = [plan] if plan else BUNDLED
+            show_plans(screen, {n: what_tests_lack(options, n, setup.wiring) for n in names})
         show_verdict(screen, checklist)
         well &= checklist.well
     raise typer.Exit(0 if well else 3)

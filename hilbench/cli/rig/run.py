@@ -36,10 +36,4 @@ def run(
 
     plugin = HilPlugin(Options.pick(given), Progress(console()))
     launch(plugin, pytest_args or ())
-    if plugin.bench and plugin.bench.pilot.signal:
-        raise typer.Exit(128 + plugin.bench.pilot.signal)
-    codes = [
-        2 if each.misused else 1 if each.run.verdict == "fail" else 3 * plugin.is_bad(each)
-        for each in plugin.finished
-    ]
-    raise typer.Exit(max(codes, default=3 if plugin.jobs else 0))
+    raise typer.Exit(plugin.exit_code())

@@ -29,7 +29,14 @@ _FLOAT32_MAX = 3.4e38
 # TEST_FLG: 0x80 failed, 0x40 no verdict, 0x04 unreliable, 0x02 no result.
 _TEST_FLAGS = {"pass": 0x00, "fail": 0x80, "info": 0x40, "invalid": 0x44}
 # PART_FLG: 0x08 failed, 0x10 no verdict, 0x04 abnormal end, 0x01 replaces the same PART_ID.
-_PART_FLAGS = {"pass": 0x00, "fail": 0x08, "partial": 0x10, "error": 0x14, "aborted": 0x14}
+_PART_FLAGS = {
+    "pass": 0x00,
+    "fail": 0x08,
+    "partial": 0x10,
+    "recorded": 0x10,
+    "error": 0x14,
+    "aborted": 0x14,
+}
 _USUAL_BINS = {"pass": Bin.PASS, "fail": Bin.FUNCTIONAL, "error": Bin.RIG_ERROR}
 
 

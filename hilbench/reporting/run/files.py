@@ -9,7 +9,8 @@ from hilbench.reporting.output import csv_text, json_text, printable, write_csv,
 from hilbench.results.records import Outcome, Run, RunVerdict, TestResult
 from hilbench.results.store.query_columns import COLUMNS, flat_rows
 
-_JUNIT_TAGS = {"fail": "failure", "skipped": "skipped", "partial": "skipped", "pass": ""}
+_JUNIT_TAGS = {"fail": "failure", "skipped": "skipped", "partial": "skipped"}
+_JUNIT_TAGS |= dict.fromkeys(("pass", "recorded", "retried"), "")
 
 
 def write_run_files(folder: Path, run: Run, tests: Sequence[TestResult]) -> None:

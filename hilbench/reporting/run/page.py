@@ -36,6 +36,8 @@ class _Family:
 
 
 def write_run_page(path: Path, run: Run, tests: Sequence[TestResult]) -> None:
+    retried = [test for test in tests if test.outcome == Outcome.RETRIED]
+    every_attempt, tests = tests, [test for test in tests if test.outcome != Outcome.RETRIED]
     table = _table(run, tests)
     measurements = [m for test in tests for m in test.measurements]
     failed = table[table["verdict"].isin(["fail", "invalid"])]
@@ -51,7 +53,8 @@ def write_run_page(path: Path, run: Run, tests: Sequence[TestResult]) -> None:
         title=f"{run.chip} {run.serial}".strip(),
         simulated=run.simulated,
         run=run,
-        tests=tests,
+        tests=every_attempt,
+        retried=[(test, _families(_table(run, [test]), worst=_UNFOLDED - 1)) for test in retried],
         headline=run.message or _MEANINGS.get(run.verdict) or _passed(tests, table),
         identity=_identity(run),
         warnings=_warnings(run, table),
@@ -170,7 +173,7 @@ def _outcome(row: Mapping[str, Any], tests: Sequence[TestResult]) -> str:
             return outcome
     if Outcome.PASS not in outcomes:
         return "skipped" if ran else "not run"
-    whole = len(outcomes) == 1 and wanted == {test.name.partition("[")[0] for test in ran}
+    whole = outcomes == {Outcome.PASS} and wanted == {test.name.partition("[")[0] for test in ran}
     return "pass" if whole else "partial"
 
 

@@ -1,0 +1,61 @@
+"""Everything about a run that stays the same from unit to unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+from hilbench.chips.model import Chip
+from hilbench.errors import UsageError
+from hilbench.results.coverage import coverage
+from hilbench.results.limits import LimitSet
+from hilbench.results.limits_file import load_limits
+from hilbench.rig.setup import RigSetup, prepare
+from hilbench.run.options import Options
+from hilbench.run.plan import Plan
+
+
+@dataclass(frozen=True)
+class Job:
+    options: Options
+    setup: RigSetup
+    plan: Plan
+    limits: LimitSet
+
+    @cached_property
+    def details(self) -> dict[str, Any]:
+        """What every run of this job stores about how it was made."""
+        wiring = self.setup.wiring
+        details = {
+            "software": f"hilbench {version('hilbench')}",
+            "plan_hash": self.plan.hash,
+            "limits_hash": self.limits.hash,
+            "decision": self.options.decision,
+            "package": wiring.package,
+            "rig_file": self.setup.text,
+            "panel": wiring.file.board.panel,
+            "coms": wiring.chip.coms,
+            "pins_bonded": wiring.bonded,
+            "coverage": coverage(wiring.chip),
+        }
+        if self.options.temperature is not None:
+            details["temperature"] = self.options.temperature
+        return details
+
+
+def make_job(options: Options, chip: Chip, plan: Plan) -> Job:
+    """Make every check that needs no instrument. Raises UsageError if one fails."""
+    user = load_limits(options.limits, chip, plan.parameters) if options.limits else []
+    setup = prepare(options.rig, chip, options.sim)
+    try:
+        if options.require_hardware and setup.wiring.file.simulated:
+            raise UsageError(
+                f'Hardware is required, but the rig "{options.rig}" is virtual. '
+                "Name a real bench's rig file, by its option or in HILBENCH_RIG."
+            )
+        for test in plan.tests:
+            setup.wiring.lacks(*test.needs, *test.incomplete_without)  # refuses unknown names
+    except UsageError:
+        setup.close()
+        raise
+    return Job(options, setup, plan, LimitSet(chip, user))

@@ -1,0 +1,97 @@
+"""The bench for a script or a notebook."""
+
+import asyncio
+import os
+import threading
+import warnings
+from collections.abc import AsyncIterator, Coroutine, Mapping
+from concurrent.futures import Future
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+from typing import Any
+
+from hilbench.bench.baseline import load_baseline
+from hilbench.bench.bench import Bench
+from hilbench.bench.unit import Unit
+from hilbench.errors import UsageError
+from hilbench.links.journal import Journal
+from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.setup import chips_for, prepare
+from hilbench.run.options import Options
+
+
+@asynccontextmanager
+async def open_bench(
+    rig: str | os.PathLike[str],
+    *,
+    chip: str | None = None,
+    sim: Mapping[str, object] | None = None,
+    lock_wait: float = 0.0,
+    results: str | os.PathLike[str] = "reports",
+) -> AsyncIterator[Bench]:
+    """Lock the rig, power the part, and give the bench that a test would get.
+
+    The outputs are switched off however the block or the process ends. Nothing is stored.
+
+    `rig` is a rig file, or "sim" for the virtual rig, which takes its keys from `sim`. `chip` is
+    needed unless the rig file names the part. `lock_wait` is the number of seconds to wait for a
+    rig that is in use. `results` is the folder that holds the empty socket's baseline, if any.
+
+    Raises UsageError for a bad argument or file, RigError if the rig fails, PartFault if the part
+    does not start, and UnsafeRig if an output cannot be confirmed off.
+    """
+    options = Options(os.fspath(rig), lock_wait=lock_wait, results=Path(results)).checked()
+    part, *others = chips_for(options.rig, chip)
+    if others:
+        raise UsageError('The bench holds one part. Name it, as in chip="CN91C4S96".')
+    if not isinstance(sim, Mapping | None):
+        raise UsageError(f'sim={sim!r} is not a dictionary. Write it like sim={{"seed": 1}}.')
+    keys = [f"{key}={value}" for key, value in (sim or {}).items()]
+    with closing(prepare(options.rig, part, keys)) as setup:
+        opened, unit = OpenRig(setup, Journal()), None
+        try:
+            await opened.open(lock_wait)
+            for overdue in opened.overdue():
+                warnings.warn(overdue, stacklevel=3)
+            baseline = load_baseline(options.results, opened)
+            unit = Unit(opened, baseline.rails if baseline else {})
+            await unit.make_ready()
+            yield Bench(unit)
+        finally:
+            for complaint in _finish(_leave(opened, unit)):
+                warnings.warn(complaint, stacklevel=3)
+
+
+async def _leave(rig: OpenRig, unit: Unit | None) -> list[str]:
+    try:
+        if unit:
+            await unit.power_off()
+        return await rig.complaints()
+    finally:
+        await rig.close()
+
+
+def _finish(work: Coroutine[Any, Any, list[str]]) -> list[str]:
+    """Run the work to its end on a thread of its own, and block the caller's loop meanwhile.
+
+    So neither a cancellation, nor Ctrl-C, nor a task that still holds the bench can disturb it.
+    """
+    outcome: Future[list[str]] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(asyncio.run(work))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="hilbench-power-off").start()
+    interrupt = None
+    while not outcome.done():
+        try:
+            outcome.exception()
+        except KeyboardInterrupt as caught:
+            interrupt = caught
+    result = outcome.result()  # an alarm matters more than the interrupt
+    if interrupt:
+        raise interrupt
+    return result

@@ -1,0 +1,82 @@
+"""The `dut` and `bench` that a test holds. They report a rig fault even if the test catches it."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from hilbench.bench.bus import Bus
+from hilbench.chips.driver import LcdDriver
+from hilbench.errors import PlanError, RigError, SupplyInCompliance
+from hilbench.instruments.extra import ExtraInstrument
+
+T = TypeVar("T")
+Report = Callable[[BaseException], None]
+# Calls that do nothing at all unless they are used in a `with` statement.
+_CONTEXT_MANAGERS = {"bus.levels": "async with", "bus.fastest": "with"}
+
+
+def watch(name: str, target: T, report: Report) -> T:
+    """Return a stand-in for `target` that also passes each fault of its calls to `report`."""
+    return cast(T, _Watched(name, target, report))
+
+
+class _Watched:
+    def __init__(self, name: str, target: object, report: Report) -> None:
+        self._watched = name, target, report
+
+    def __getattr__(self, attribute: str) -> Any:
+        owner, target, report = self._watched
+        name, value = f"{owner}.{attribute}", getattr(target, attribute)
+        if inspect.iscoroutinefunction(value):
+            return functools.partial(_call, name, value, report)
+        if isinstance(value, Bus | LcdDriver):
+            return _Watched(name, value, report)
+        if attribute == "instrument":
+            return lambda called: watch(called, cast(ExtraInstrument, value(called)), report)
+        if statement := _CONTEXT_MANAGERS.get(name.removeprefix("bench.")):
+            unused = PlanError(f"{name}() did nothing. Write `{statement} {name}():`.")
+            return lambda *given, **named: _Block(value(*given, **named), unused, report)
+        return value
+
+    def __dir__(self) -> list[str]:
+        return dir(self._watched[1])
+
+
+def _call(name: str, method: Any, report: Report, /, *given: Any, **named: Any) -> Any:
+    async def call() -> Any:
+        try:
+            return await method(*given, **named)
+        except (RigError, SupplyInCompliance) as fault:
+            report(fault)
+            raise
+
+    coroutine: Any = call()
+    coroutine.__qualname__ = name  # for the message, if it is never awaited
+    return coroutine
+
+
+class _Block:
+    """A context manager that complains if it is dropped without being entered."""
+
+    def __init__(self, manager: Any, unused: PlanError, report: Report) -> None:
+        self._manager, self._report = manager, report
+        self._unused: PlanError | None = unused
+
+    def __del__(self) -> None:
+        if self._unused:
+            self._report(self._unused)
+
+    def __enter__(self) -> Any:
+        self._unused = None
+        return self._manager.__enter__()
+
+    def __exit__(self, *raised: Any) -> Any:
+        return self._manager.__exit__(*raised)
+
+    async def __aenter__(self) -> Any:
+        self._unused = None
+        return await _call("with", self._manager.__aenter__, self._report)
+
+    async def __aexit__(self, *raised: Any) -> Any:
+        return await _call("with", self._manager.__aexit__, self._report, *raised)

@@ -1,0 +1,218 @@
+"""A mistake in a plan is an error: never a pass, and never the part's failure."""
+
+import pytest
+
+from benchmarks.harness import run_trial
+from tests.processes import PYTEST, call, stored_runs, write_plan
+
+HELPERS = """
+import concurrent.futures, contextlib, threading, warnings
+kept = []
+def boom(*_): raise RuntimeError("over temperature")
+async def fails(): assert False, "over temperature"
+async def helper(check): check("x", 3, high=2)
+"""
+POOL = "concurrent.futures.ThreadPoolExecutor()"
+LOOP = "asyncio.get_running_loop()"
+NAP = "await asyncio.sleep(0.05)"
+
+
+def trial(tmp_path, body, fixture="yield", scope="function"):
+    def indented(lines):
+        return "".join(f"    {line}\n" for line in lines.split("; "))
+
+    text = (
+        f"{HELPERS}@pytest.fixture(scope='{scope}')\nasync def own():\n{indented(fixture)}"
+        f"async def test_it(own, dut, bench, check):\n    check('x', 1, high=2)\n{indented(body)}"
+    )
+    return run_trial("CN91C4S48", "wiring=minimal", plan=str(write_plan(tmp_path, text)))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "helper(check)",
+        "kept.append(helper(check))",
+        "return helper(check)",
+        "cycle = [helper(check)]; cycle.append(cycle)",
+        "warnings.simplefilter('ignore'); helper(check)",
+        "await asyncio.to_thread(helper, check)",
+        "thread = threading.Thread(target=helper, args=[check]); thread.start(); thread.join()",
+        "asyncio.sleep(1)",
+        "bench.dut.display_on()",
+        "kept.append(bench.bus.answering_addresses())",
+    ],
+)
+def test_any_coroutine_that_is_never_awaited(tmp_path, body):
+    ran = trial(tmp_path, body)
+    assert (ran.run.verdict, "never awaited" in ran.run.message) == ("error", True)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        f"{LOOP}.call_soon(boom)",
+        f"{LOOP}.set_exception_handler(lambda *_: None); {LOOP}.call_later(0.01, boom); {NAP}",
+        f"{LOOP}.run_in_executor(None, boom)",
+        f"kept.append({LOOP}.run_in_executor(None, boom)); {NAP}",
+        f"job = {LOOP}.run_in_executor(None, boom); {NAP}; job.cancel()",
+        f"{POOL}.submit(boom)",
+        f"concurrent.futures.wait([{POOL}.submit(boom)], return_when='FIRST_EXCEPTION')",
+        f"{POOL}.submit(int).add_done_callback(boom); {NAP}",
+        f"threading.Timer(0.01, boom).start(); {NAP}",
+        "await asyncio.wait([asyncio.create_task(fails())])",
+        "await asyncio.wait([asyncio.create_task(fails())], return_when='FIRST_EXCEPTION')",
+        f"task = asyncio.create_task(fails()); {NAP}; task.cancel()",
+        f"kept.append(asyncio.gather(fails())); {NAP}",
+        f"asyncio.create_task(asyncio.sleep(0)).add_done_callback(boom); {NAP}",
+    ],
+)
+def test_any_exception_that_nothing_waits_for(tmp_path, body):
+    ran = trial(tmp_path, body)
+    assert (ran.run.verdict, "over temperature" in ran.run.message) == ("error", True)
+    assert ran.state == {"powered": False, "violations": []}
+
+
+@pytest.mark.parametrize("scope", ["function", "session"])
+@pytest.mark.parametrize("ending", ["pass", "task.cancel()"])
+def test_a_fixtures_task_that_fails(tmp_path, scope, ending):
+    ran = trial(tmp_path, NAP, f"task = asyncio.create_task(fails()); yield; {ending}", scope)
+    assert (ran.run.verdict, "over temperature" in ran.run.message) == ("error", True)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "with contextlib.suppress(AssertionError): await asyncio.create_task(fails())",
+        "with pytest.raises(RuntimeError): await asyncio.to_thread(boom)",
+        f"with pytest.raises(RuntimeError): {POOL}.submit(boom).result()",
+        "with pytest.raises(TimeoutError): await asyncio.wait_for(asyncio.sleep(9), 0.01)",
+        "task = asyncio.create_task(fails()); "
+        "await asyncio.wait([task], return_when='FIRST_EXCEPTION'); assert task.exception()",
+        "helper(check).close()",
+        "asyncio.create_task(asyncio.sleep(9)).cancel()",
+    ],
+)
+def test_what_the_plan_handles_is_no_mistake(tmp_path, body):
+    assert trial(tmp_path, body).run.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("bench.bus.fastest()", "Write `with bench.bus.fastest():`"),
+        ("await bench.set_supplies(1.7); await dut.display_on()", "not to blame"),
+    ],
+)
+def test_other_mistakes_in_a_body(tmp_path, body, said):
+    ran = trial(tmp_path, body)
+    assert (ran.run.verdict, said in ran.run.message) == ("error", True), ran.run.message
+
+
+@pytest.mark.parametrize(
+    ("head", "said"),
+    [
+        ('@pytest.mark.skipif("1 / 0", reason="broken")', "skipif"),
+        ("@pytest.mark.skipif(True)", "reason"),
+        ("@pytest.mark.xfail(strict=True)", "XPASS"),
+        ("@pytest.mark.usefixtures('lit')", "`dut` lasts for one test"),
+        ("@pytest.mark.usefixtures('twice')", "yields twice"),
+        ("@pytest.mark.usefixtures('called')", "called directly"),
+        ("@pytest.mark.usefixtures('absent')", 'no fixture "absent"'),
+    ],
+)
+def test_what_pytest_itself_refuses(tmp_path, head, said):
+    body = f"""
+    @pytest.fixture(scope="module")
+    async def lit(dut): await dut.display_on()
+    @pytest.fixture
+    async def twice(): yield; yield
+    @pytest.fixture
+    def called(): twice()
+    {head}
+    async def test_it(dut, check): check("x", 1, high=2)
+    """
+    ran = run_trial("CN91C4S48", "wiring=minimal", plan=str(write_plan(tmp_path, body)))
+    assert (ran.run.verdict, ran.run.bin, said in ran.run.message) == ("error", 90, True)
+
+
+@pytest.mark.parametrize("body", ["pytest.fail('bad')", "with pytest.raises(OSError): pass"])
+def test_the_plans_own_failure_is_still_the_parts(tmp_path, body):
+    assert trial(tmp_path, body).run.verdict == "fail"
+
+
+RIG = ["--hil-rig=sim", "--hil-sim=wiring=minimal", "--hil-strict"]
+ONE_PART = [*PYTEST, *RIG, "--hil-chip=CN91C4S48"]
+MARK_ALL = "def pytest_collection_modifyitems(items):\n    for i in items: i.add_marker('hil')\n"
+UNMARKED = "async def test_a(dut, chip, check): check('x', 1 + 9 * (chip.coms == 8), high=5)\n"
+SKIP = "import pytest\npytest.importorskip('no_such_driver')\n"
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True, parents=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("files", "words", "missing"),
+    [
+        ({"test_b.py": SKIP + UNMARKED}, ["-m", "hil"], "test_b.py"),
+        ({"b_test.py": UNMARKED}, ["--ignore=b_test.py"], "b_test.py"),
+        ({"test_b.py": SKIP + "from common import *"}, [], "test_b.py"),
+        ({"hot/conftest.py": SKIP, "hot/b_test.py": UNMARKED}, [], "b_test.py"),
+        (
+            {"hot/conftest.py": "collect_ignore = ['deep']", "hot/deep/test_b.py": UNMARKED},
+            [],
+            "test_b.py",
+        ),
+        (
+            {"test_b.py": SKIP + "def oven(check): ...\ndef test_b(oven): ..."},
+            [],
+            "test_b.py",
+        ),
+        ({"test_unit.py": SKIP + "def test_b(tmp_path): ..."}, [], ""),
+    ],
+)
+def test_a_file_that_did_not_run_is_noticed_however_it_gets_its_mark(
+    tmp_path, files, words, missing
+):
+    write(tmp_path, {"conftest.py": MARK_ALL, "test_a.py": UNMARKED, **files})
+    code, output = call([*ONE_PART, *words], tmp_path)
+    ((run, _),) = stored_runs(tmp_path / "reports")
+    expected = (1, "partial") if missing else (0, "pass")
+    assert (code, run.verdict, missing in run.message) == (*expected, True), output
+
+
+def test_tests_that_a_conftest_marks_run_on_each_part(tmp_path):
+    write(tmp_path, {"conftest.py": MARK_ALL, "test_a.py": UNMARKED})
+    code, output = call([*PYTEST, *RIG], tmp_path)
+    verdicts = [run.verdict for run, _ in stored_runs(tmp_path / "reports")]
+    assert (code, verdicts) == (1, ["pass", "fail", "pass", "pass"]), output
+
+
+def test_a_task_that_a_fixture_leaks_ends_with_its_own_parts_run(tmp_path):
+    body = """
+    ticks = []
+    @pytest.fixture
+    async def leak(chip):
+        async def tick():
+            while True:
+                ticks.append(chip.name)
+                await asyncio.sleep(0)
+        ticks.clear()
+        asyncio.create_task(tick())
+    async def test_it(leak, chip, check):
+        await asyncio.sleep(0.01)
+        check.equal("ticking", sorted(set(ticks)), [chip.name])
+    """
+    write_plan(tmp_path, body)
+    code, output = call([*PYTEST, *RIG], tmp_path)
+    assert (code, "4 passed" in output) == (0, True), output
+
+
+async def test_a_running_loop_is_refused_before_a_run_is_stored(tmp_path):
+    plan = write_plan(tmp_path, UNMARKED)
+    with pytest.raises(ValueError, match="inside a running event loop"):
+        run_trial("CN91C4S48", plan=str(plan), results=tmp_path / "reports")
+    assert not (tmp_path / "reports").exists()
