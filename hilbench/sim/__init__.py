@@ -1,1 +1,1 @@
-"""The virtual rig."""
+"""The virtual rig stands in for the adapter, the instruments, the wiring and the part."""

@@ -1,4 +1,4 @@
-"""The host's side of a virtual rig: its clock link, and its FT232H as a pyusb device."""
+"""A host reaches a virtual rig through its control link, and its adapter as a pyusb device."""
 
 import errno
 import json
@@ -11,19 +11,19 @@ from typing import Any
 import usb.backend
 import usb.core
 
-from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, Frames
+from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, FramedSocket
 
 _TIMEOUT = 30.0
 
 
-def _connect(address: str) -> Frames:
+def _connect(address: str) -> FramedSocket:
     host, _, port = address.rpartition(":")
     if host not in ("127.0.0.1", "localhost") or not port.isdecimal() or int(port) > 65535:
         raise OSError(errno.EINVAL, f"{address!r} is not a virtual rig's address, 127.0.0.1:PORT")
-    return Frames(socket.create_connection(("127.0.0.1", int(port)), timeout=_TIMEOUT))
+    return FramedSocket(socket.create_connection(("127.0.0.1", int(port)), timeout=_TIMEOUT))
 
 
-def _ask(frames: Frames, kind: int, body: bytes) -> bytes:
+def _ask(frames: FramedSocket, kind: int, body: bytes) -> bytes:
     try:
         frames.send(kind, body)
         failure, reply = frames.receive()
@@ -36,7 +36,10 @@ def _ask(frames: Frames, kind: int, body: bytes) -> bytes:
 
 
 class Control:
-    """The rig's clock, its operator's hands and its view of the truth. Blocking, thread-safe."""
+    """This link moves the rig's clock, inserts parts and reads the true values.
+
+    Every call blocks, is thread-safe, and raises OSError if the rig is gone or refuses it.
+    """
 
     def __init__(self, address: str) -> None:
         self._frames = _connect(address)
@@ -85,12 +88,12 @@ _GET_DESCRIPTOR = (0x80, 0x06)
 
 
 class _Backend(usb.backend.IBackend):  # type: ignore[misc]
-    """Connects at the first transfer, and hangs up when the interface is released."""
+    """This back end connects at the first transfer, and hangs up when the interface is released."""
 
     def __init__(self, address: str) -> None:
         super().__init__()
         self._address = address
-        self._frames: Frames | None = None
+        self._frames: FramedSocket | None = None
         self._lock = threading.RLock()
 
     def _transfer(self, kind: int, first: int, second: int, data: bytes = b"") -> bytes:
@@ -157,13 +160,13 @@ class _Backend(usb.backend.IBackend):  # type: ignore[misc]
             self._frames = None
 
     def set_configuration(self, handle: object, value: int) -> None:
-        """There is only one."""
+        """Do nothing, because the device has only one configuration."""
 
     def get_configuration(self, handle: object) -> int:
         return 1
 
     def claim_interface(self, handle: object, intf: int) -> None:
-        """The connection is the claim."""
+        """Do nothing, because the open connection is the claim."""
 
     def release_interface(self, handle: object, intf: int) -> None:
         self.close_device(handle)

@@ -1,11 +1,11 @@
-"""The rig's time, at either pace."""
+"""These clocks keep the rig's time, at the fast pace or the real one."""
 
 import threading
 import time
 
 
 class FastClock:
-    """Stands still until somebody waits, so a missing wait is never hidden by a slow host."""
+    """This clock stands still until somebody waits, so a slow host never hides a missing wait."""
 
     real = False
 
@@ -22,6 +22,8 @@ class FastClock:
 
 
 class RealClock:
+    """This clock follows wall time."""
+
     real = True
 
     def __init__(self) -> None:

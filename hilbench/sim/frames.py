@@ -1,4 +1,4 @@
-"""Messages on the rig's private link, which carries the clock and the adapter's USB transfers."""
+"""The rig's private link carries control calls and USB transfers as framed messages."""
 
 import socket
 import struct
@@ -9,7 +9,9 @@ PAIR = struct.Struct("<II")
 _LARGEST = 1 << 24
 
 
-class Frames:
+class FramedSocket:
+    """This socket sends and receives whole messages, each with a kind and a body."""
+
     def __init__(self, connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket = connection

@@ -1,4 +1,4 @@
-"""Where the virtual instruments meet the virtual circuit.
+"""The virtual instruments meet the virtual circuit at these interfaces.
 
 The circuit gives true values. Noise, error, ranges and quantisation belong to the instruments.
 Every method may be called from any thread.
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 
 class Clock(Protocol):
-    """The rig's time, in seconds."""
+    """A clock gives the rig's time, in seconds."""
 
     @property
     def real(self) -> bool:
-        """Whether waits take wall time."""
+        """Return whether waits take wall time."""
 
     def now(self) -> float: ...
 
@@ -26,7 +26,7 @@ class Clock(Protocol):
 
 @dataclass(frozen=True)
 class Drive:
-    """What an SMU channel does to its terminals. "Off" is usually 0 V with a small limit."""
+    """A drive says what an SMU channel applies. "Off" is usually 0 V with a small limit."""
 
     mode: Literal["voltage", "current", "open"]
     level: float = 0.0
@@ -36,7 +36,7 @@ class Drive:
 
 @dataclass(frozen=True)
 class Terminals:
-    """True means over an aperture. Current out of the HI terminal is positive."""
+    """These are the true means over an aperture. Current out of the HI terminal is positive."""
 
     volts: float
     amps: float
@@ -47,24 +47,24 @@ class SourcePort(Protocol):
     def drive(self, drive: Drive) -> None: ...
 
     def overshoot(self, volts: float) -> None:
-        """A brief excursion from the present level, as a source range change makes."""
+        """Leave the present level briefly by this many volts, as a source range change does."""
 
     def integrate(self, start: float, aperture: float) -> Terminals:
-        """Called once the clock has reached the aperture's end."""
+        """Return the means over an aperture whose end the clock has already reached."""
 
 
 class ProbePort(Protocol):
-    """One scope input. Volts are those at the connector, after the probe's real ratio."""
+    """This is one scope input. Volts are those at the connector, after the probe's real ratio."""
 
     def sample(self, start: float, interval: float, count: int) -> NDArray[np.float64]:
-        """Called once the clock has reached the record's end."""
+        """Return the volts of a record whose end the clock has already reached."""
 
     def find_edge(self, level: float, rising: bool, start: float, stop: float) -> float | None:
-        """The first crossing in that past span of time, if any."""
+        """Return the time of the first crossing in that past span, or None."""
 
 
 class RelayPort(Protocol):
-    """The cards of one switch mainframe."""
+    """This port reaches the cards of one switch mainframe."""
 
     def set_relay(self, channel: int, closed: bool) -> None:
-        """The coil is driven now; the contact settles later, in the circuit's model."""
+        """Drive the coil now. The contact settles later, in the circuit's model."""

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from hilbench.sim import instruments
-from hilbench.sim.adapter.ft232h import Ft232h
+from hilbench.sim.adapter.ftdi import FtdiAdapter
 from hilbench.sim.circuit.fixture import Circuit
-from hilbench.sim.circuit.terminals import Probe, Relays, Source
+from hilbench.sim.circuit.terminals import RelayCoils, ScopeProbe, SmuLeads
 from hilbench.sim.circuit.wiring import CARDS, Wiring
 from hilbench.sim.clock import FastClock, RealClock
-from hilbench.sim.server import Server
+from hilbench.sim.server import ControlServer
 from hilbench.sim.settings import USB_FAULTS, SettingsError, read_settings
 
 T = TypeVar("T")
@@ -32,13 +32,13 @@ class VirtualRig:
             )
         self._clock = RealClock() if given.pace == "real" else FastClock()
         self._circuit = circuit = Circuit(given, wiring, self._clock)
-        self._adapter = Ft232h(circuit, given)
+        self._adapter = FtdiAdapter(circuit, given)
         with ExitStack() as stack:
             self._endpoints = {}
             for name in wiring.instruments:
                 self._endpoints[name] = endpoint = self._serve(name)
                 stack.callback(endpoint.close)
-            server = Server(
+            server = ControlServer(
                 self._adapter,
                 {
                     "real": lambda: self._clock.real,
@@ -66,14 +66,14 @@ class VirtualRig:
         if given.fault and given.fault.target == name:
             common["fault"] = instruments.Fault(given.fault.kind, given.fault.after)
         if name in CARDS:
-            return instruments.serve_switch(CARDS[name], Relays(circuit, name), clock, **common)
+            return instruments.serve_switch(CARDS[name], RelayCoils(circuit, name), clock, **common)
         if name == "scope":
-            probes = [Probe(circuit, probe) for probe in self._wiring.probed]
+            probes = [ScopeProbe(circuit, probe) for probe in self._wiring.probed]
             if given.miswire == "probes_swapped":
                 probes[:2] = probes[1::-1]
             idn = _UNKNOWN_SCOPE if given.miswire == "unknown_model" else None
             return instruments.serve_scope(given.scope, probes, clock, idn=idn, **common)
-        sources = [Source(circuit, role) for role in self._wiring.smus[name]]
+        sources = [SmuLeads(circuit, role) for role in self._wiring.smus[name]]
         return instruments.serve_smu(given.smu, sources, clock, **common)
 
     def _up_to_date(self, call: Callable[..., T]) -> Callable[..., T]:

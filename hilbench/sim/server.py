@@ -1,4 +1,4 @@
-"""Serves the rig's private link on loopback."""
+"""The control server answers the rig's private link on loopback."""
 
 import errno
 import json
@@ -8,14 +8,16 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 
-from hilbench.sim.adapter.ft232h import Ft232h
-from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, Frames
+from hilbench.sim.adapter.ftdi import FtdiAdapter
+from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, FramedSocket
 
 _HANDOVER = 1.0  # seconds for a client that has just gone to be noticed
 
 
-class Server:
-    def __init__(self, adapter: Ft232h, calls: Mapping[str, Callable[..., object]]) -> None:
+class ControlServer:
+    """This server takes control calls from any client, and USB transfers from one at a time."""
+
+    def __init__(self, adapter: FtdiAdapter, calls: Mapping[str, Callable[..., object]]) -> None:
         self._adapter, self._calls = adapter, calls
         self._claim = threading.Lock()
         self._connections: set[socket.socket] = set()
@@ -36,7 +38,7 @@ class Server:
     def _serve(self, connection: socket.socket) -> None:
         claimed = False
         try:
-            with suppress(OSError), connection, closing(Frames(connection)) as frames:
+            with suppress(OSError), connection, closing(FramedSocket(connection)) as frames:
                 while True:
                     kind, body = frames.receive()
                     if kind != CALL and not claimed:

@@ -1,4 +1,4 @@
-"""The `--sim` keys: what they mean, and their checking."""
+"""This module defines the `--sim` keys and checks their values."""
 
 import difflib
 import re

@@ -1,10 +1,10 @@
-"""The log of what a bench must never do."""
+"""The rig logs everything that a bench must never do."""
 
 MOST = 200
 
 
 class Violations:
-    """Keeps the first breach of each rule for each part inserted."""
+    """This log keeps the first breach of each rule for each part inserted."""
 
     def __init__(self) -> None:
         self.entries: list[str] = []

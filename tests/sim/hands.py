@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 from pyftdi.ftdi import Ftdi
 
-from hilbench.sim.circuit.terminals import Probe, Relays, Source
+from hilbench.sim.circuit.terminals import RelayCoils, ScopeProbe, SmuLeads
 from hilbench.sim.circuit.wiring import MUXES
 from hilbench.sim.client import Control, usb_device
 from hilbench.sim.ports import Drive
@@ -55,7 +55,7 @@ class Hands:
         self.control.advance(seconds)
 
     def source(self, role, level, limit=5e-3, mode="voltage", on=True, settle=0.02):
-        Source(self.circuit, role).drive(Drive(mode, level, limit, on))
+        SmuLeads(self.circuit, role).drive(Drive(mode, level, limit, on))
         self.wait(settle)
 
     def release(self, role):
@@ -64,7 +64,7 @@ class Hands:
     def read(self, role, aperture=1.0):
         start = self.control.now()
         self.wait(aperture)
-        return Source(self.circuit, role).integrate(start, aperture)
+        return SmuLeads(self.circuit, role).integrate(start, aperture)
 
     def power(self, vdd=3.3, vlcd=None):
         self.source("vdd", vdd)
@@ -72,7 +72,7 @@ class Hands:
         return self
 
     def relay(self, channel, closed=True, mainframe="relays"):
-        Relays(self.circuit, mainframe).set_relay(channel, closed)
+        RelayCoils(self.circuit, mainframe).set_relay(channel, closed)
         self.wait(0.005)
 
     def tap(self, pin, closed=True):
@@ -84,7 +84,7 @@ class Hands:
     def probe(self, pin):
         slot = self.tap(pin)
         self.relay(101 + slot)
-        return Probe(self.circuit, f"probe {slot + 1}")
+        return ScopeProbe(self.circuit, f"probe {slot + 1}")
 
     def record(self, pin, seconds, count):
         probe = self.probe(pin)

@@ -1,1 +1,1 @@
-"""The virtual FT232H."""
+"""This package models the FTDI adapter that drives the I2C bus."""

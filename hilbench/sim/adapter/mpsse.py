@@ -1,4 +1,4 @@
-"""The FT232H's MPSSE engine: opcodes in, timed bus edges and reply bytes out."""
+"""The adapter's MPSSE engine turns opcodes into timed bus edges and reply bytes."""
 
 import re
 
@@ -59,7 +59,7 @@ class Mpsse:
         return self._time
 
     def _execute(self, data: bytes, at: int) -> int:
-        """The size of the command that was run, or 0 if part of it has yet to arrive."""
+        """Run one command and return its size, or 0 if part of it has yet to arrive."""
         opcode = data[at]
         if opcode == 0x80:
             if not (run := _PADDING.match(data, at)):

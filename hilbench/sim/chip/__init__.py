@@ -1,1 +1,1 @@
-"""The virtual part, written from its datasheets."""
+"""This package models the part, and is written from its datasheets."""

@@ -1,4 +1,4 @@
-"""Holds the master's edges against a part's MPU interface table."""
+"""This check holds the master's edges against a part's MPU interface table."""
 
 import math
 

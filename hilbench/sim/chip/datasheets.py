@@ -1,4 +1,4 @@
-"""The four parts, as the virtual rig reads their datasheets."""
+"""These tables hold the virtual rig's own reading of the four datasheets."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 
 @dataclass(frozen=True)
 class Timing:
-    """Minima of the MPU interface table, in seconds."""
+    """These are the minima of the MPU interface table, in seconds."""
 
     cycle: float
     high: float
@@ -31,6 +31,8 @@ RAIL_MARGIN = 0.3  # how far a pin may pass a rail
 
 @dataclass(frozen=True)
 class Datasheet:
+    """A datasheet holds what all parts of one kind have in common."""
+
     name: str
     package: str  # one that bonds every SEG
     segs: int
@@ -56,7 +58,7 @@ class Datasheet:
         return (*(f"COM{n}" for n in range(self.coms)), *(f"SEG{n}" for n in range(self.segs)))
 
     def contrast(self, evr: int) -> float:
-        """The drive voltage as a share of the LCD supply."""
+        """Return the drive voltage as a share of the LCD supply."""
         return 30 / (30 + evr) if self.eight_com else 1 - 0.025 * evr
 
 

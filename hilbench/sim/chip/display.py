@@ -1,4 +1,4 @@
-"""A running display: which level each output takes at each step, and the current that costs."""
+"""A running display gives each output a level at each step, and draws current to do so."""
 
 import math
 from functools import cache
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbench.sim.chip.datasheets import BIAS_CURRENT
-from hilbench.sim.chip.registers import Logic
+from hilbench.sim.chip.registers import ControlLogic
 from hilbench.sim.circuit.source import Floats
 
 Indexes = NDArray[np.int64]
@@ -21,7 +21,7 @@ _LANDMARKS = np.array([0, 2, 5, 10, 15, 20, 30, 50, 100, 200]) * 1e-6
 
 @cache
 def _pattern(coms: int, bias: int, by_frame: bool, flip: bool, com: int, cell: int) -> Indexes:
-    """Level numbers for a COM, or with com = -1 for a SEG. Row 1 is the blank half of a blink."""
+    """Return the level numbers of a COM, or with com = -1 those of a SEG."""
     step = np.arange(2 * coms)
     slot, second = (step % coms, step // coms) if by_frame else (step // 2, step % 2)
     if com >= 0:
@@ -32,10 +32,14 @@ def _pattern(coms: int, bias: int, by_frame: bool, flip: bool, com: int, cell: i
     return np.where(second != flip, bias - first, first)
 
 
-class Scan:
-    """Never changes. A table has a column for each step of a period and the two rows above."""
+class DisplayScan:
+    """A scan is the display running with one picture and one set of registers.
 
-    def __init__(self, logic: Logic, at: float, before: "Scan | None") -> None:
+    Its tables have a column for each step of a period. Row 0 shows the picture, and row 1 is the
+    blank half of a blink.
+    """
+
+    def __init__(self, logic: ControlLogic, at: float, before: "DisplayScan | None") -> None:
         self.part = part = logic.part
         self.mode = mode = logic.in_effect()
         coms, segs = part.sheet.coms, part.sheet.segs
@@ -54,7 +58,7 @@ class Scan:
         self.steady, self.pulsed = self._current_shares()
 
     def _current_shares(self) -> tuple[float, float]:
-        """The two parts of the supply current. They add to 1 under the datasheet's conditions."""
+        """Return the steady and pulsed shares, which add to 1 under the datasheet's conditions."""
         part, mode, coms = self.part, self.mode, self.part.sheet.coms
         bias = 0.35 if part.answers["sr_effect"] == "strong" else 0.12
         steady = 0.2 + bias * BIAS_CURRENT[mode.sr] / BIAS_CURRENT[0]
@@ -85,14 +89,14 @@ class Scan:
         return table + self.part.dc_offset if output.startswith("SEG") else table
 
     def spikes(self, output: str, vdd: float, vlcd: float) -> Floats:
-        """The kick that a COM gets as each idle step begins."""
+        """Return the spike, in volts, that a COM gets as each idle step begins."""
         bias, levels, numbers = self.part.sheet.bias, self._levels(vdd, vlcd), self._numbers(output)
         size = min(1.15, (levels[-1] - levels[0]) / bias) * self.part.spike
         table: Floats = size * ((numbers == bias - 1) * 1.0 - (numbers == 1))
         return table
 
     def _entries(self, steps: Indexes) -> Indexes:
-        """Where in a flattened table these steps are."""
+        """Return where these steps are in a flattened table."""
         if not self.blink_hz:
             return steps % self.steps
         since = self.origin + steps * self.step - self.blink_origin
@@ -119,7 +123,7 @@ class Scan:
         return np.arange(first, last + 1)
 
     def landmarks(self, start: float, stop: float) -> Floats:
-        """Times that show every crossing, up to where the waveform only repeats itself."""
+        """Return times that show every crossing, up to where the waveform only repeats itself."""
         repeat = 2 * self.steps * self.step + (1 / self.blink_hz if self.blink_hz else 0)
         starts = self.origin + self._steps_in(start, min(stop, start + repeat)) * self.step
         return np.ravel(starts[:, None] + _LANDMARKS[self.step > _LANDMARKS])
@@ -131,7 +135,7 @@ class Scan:
         return float(table.take(self._entries(steps)) @ weights) / (stop - start)
 
     def pulse_mean(self, start: float, stop: float) -> float:
-        """The pulsed current over this span, as a share of its long-term mean."""
+        """Return the pulsed current over this span, as a share of its long-term mean."""
 
         def charge(at: float) -> float:
             whole, part = divmod((at - self.origin) / self.step, 1)

@@ -1,19 +1,19 @@
-"""A part's I2C interface, bit by bit ("Command and Data Transfer Method")."""
+"""The part's I2C interface works bit by bit ("Command and Data Transfer Method")."""
 
 import math
 import random
 
-from hilbench.sim.chip.registers import Logic
+from hilbench.sim.chip.registers import ControlLogic
 
 ADDRESS = 0x3E
 # Plain integers, because this runs for every edge.
 _LOST, _IDLE, _ADDRESSED, _COMMANDS, _DATA, _READING = range(6)
 
 
-class Slave:
-    """Sees the lines as the input stages report them, and says when it pulls SDA low."""
+class I2cSlave:
+    """The slave sees the lines as the input stages report them, and says when it pulls SDA low."""
 
-    def __init__(self, logic: Logic, *, ready_at: float, reset: bool) -> None:
+    def __init__(self, logic: ControlLogic, *, ready_at: float, reset: bool) -> None:
         self.logic = logic
         self.pulls_sda = False
         self._ready_at = ready_at

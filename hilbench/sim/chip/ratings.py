@@ -1,9 +1,9 @@
-"""Absolute maximum ratings and the power order."""
+"""This check holds the circuit to the part's absolute maximum ratings and power order."""
 
 from collections.abc import Mapping
 
 from hilbench.sim.chip.datasheets import RAIL_MARGIN, SUPPLY_MAXIMUM
-from hilbench.sim.circuit.outputs import Board
+from hilbench.sim.circuit.state import CircuitState
 from hilbench.sim.circuit.wiring import PIN_SMU
 from hilbench.sim.violations import Violations
 
@@ -11,10 +11,10 @@ _SOURCE_OFFSET = 0.05  # two sources that are both set to 0 V may differ by this
 _VLCD_IS_UP, _VDD_IS_UP = 0.5, 2.0
 
 
-def check_ratings(board: Board, inputs: Mapping[str, float], log: Violations) -> None:
-    if board.part is None:
+def check_ratings(state: CircuitState, inputs: Mapping[str, float], log: Violations) -> None:
+    if state.part is None:
         return
-    vdd, vlcd = board.vdd, board.vlcd
+    vdd, vlcd = state.vdd, state.vlcd
 
     def hold(name: str, volts: float, most: float) -> None:
         if not -RAIL_MARGIN <= volts <= most:
@@ -24,20 +24,20 @@ def check_ratings(board: Board, inputs: Mapping[str, float], log: Violations) ->
             )
 
     hold("VDD", vdd, SUPPLY_MAXIMUM)
-    if board.part.sheet.eight_com:
+    if state.part.sheet.eight_com:
         hold("VLCD", vlcd, SUPPLY_MAXIMUM)
     else:
         hold("VLCD", vlcd, max(vdd, _SOURCE_OFFSET))
-    if vlcd > _VLCD_IS_UP and vdd < _VDD_IS_UP and not board.strap:
+    if vlcd > _VLCD_IS_UP and vdd < _VDD_IS_UP and not state.strap:
         log.add(
             "Power order",
             f"VLCD is {vlcd:.2f} V while VDD is {vdd:.2f} V; VDD comes up first and goes down last",
         )
     for name, volts in inputs.items():
         hold(name, volts, vdd + RAIL_MARGIN)
-    if board.smu.mode != "open":
-        net = board.net(PIN_SMU)
-        for pin in net & board.part.outputs.keys():
-            levels = board.solve(net).volts
+    if state.smu.mode != "open":
+        net = state.net(PIN_SMU)
+        for pin in net & state.part.outputs.keys():
+            levels = state.solve(net).volts
             for extreme in (levels.min(), levels.max()):
                 hold(pin, float(extreme), max(vdd, vlcd) + RAIL_MARGIN)

@@ -1,4 +1,4 @@
-"""A part's command decoder, registers and DDRAM ("Command Registers Description")."""
+"""The control logic decodes commands and holds the DDRAM ("Command Registers Description")."""
 
 import random
 from dataclasses import dataclass, replace
@@ -20,8 +20,8 @@ class Registers:
     aoff: int = 0
 
 
-class Logic:
-    """Lives from one power-up to the next power-down. A cell holds COM0 in its top bit."""
+class ControlLogic:
+    """The logic lives from a power-up to the next power-down. A cell holds COM0 in its top bit."""
 
     def __init__(self, part: Specimen, violations: Violations, *, reset: bool, vlcd: float) -> None:
         self.part = part
@@ -48,7 +48,7 @@ class Logic:
         self._host_chose_evr = False
 
     def in_effect(self) -> Registers:
-        """The registers as the analog side obeys them."""
+        """Return the registers as the analog side obeys them."""
         dead = self.part.dead_field
         return replace(self.registers, **({dead: getattr(self._defaults(), dead)} if dead else {}))
 
@@ -99,7 +99,7 @@ class Logic:
             self._violations.add("Forbidden command", f"{code | 0x80:02X}h is not defined")
 
     def check_evr(self) -> None:
-        """CN90C8S35 section 14. EVR 0 is the reset state, so it has to be allowed."""
+        """Log an EVR code that breaks CN90C8S35 section 14. EVR 0, the reset state, is allowed."""
         evr = self.registers.evr
         v0 = self.vlcd * self._sheet.contrast(evr)
         if self._host_chose_evr and evr and self.vlcd > 1 and (self.vlcd - v0 <= 0.3 or v0 <= 2.5):
@@ -135,7 +135,7 @@ class Logic:
             self.address %= len(self.cells)
 
     def read(self) -> tuple[int, bool]:
-        """The next byte, and whether another may follow it."""
+        """Return the next byte, and whether another may follow it."""
         index = self.address - len(self.cells)
         if index >= 0:
             values = self._register_bytes()

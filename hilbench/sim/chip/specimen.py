@@ -1,4 +1,4 @@
-"""One individual part: its true values, as a function of the seed and its serial."""
+"""The true values of one individual part are a function of the seed and its serial."""
 
 import math
 import random
@@ -18,7 +18,7 @@ FRAME_TABLES = {
 
 
 def open_points(sheet: Datasheet) -> dict[str, list[str]]:
-    """What this part's datasheet leaves open, with every answer that a specimen may give."""
+    """Return the points that this datasheet leaves open, with every answer that a specimen may give."""
     points = {
         "first_polarity": ["COM low", "COM high"],
         "rst_reads": ["0", "1"],
@@ -34,7 +34,7 @@ def open_points(sheet: Datasheet) -> dict[str, list[str]]:
 
 
 def _random_defect(sheet: Datasheet, taken: Mapping[str, str], dice: random.Random) -> str:
-    """`key=value` for a defect that lies clearly beyond a limit which this part has."""
+    """Return `key=value` for a defect that lies clearly beyond a limit which this part has."""
     pin, seg = dice.choice(sheet.pins), dice.randrange(sheet.segs - 1)
     ttl = sheet.eight_com
     kinds: dict[str, object] = {
@@ -62,6 +62,8 @@ def _random_defect(sheet: Datasheet, taken: Mapping[str, str], dice: random.Rand
 
 
 class Specimen:
+    """A specimen is one individual part. `keys` are the `--sim` keys that override its draws."""
+
     def __init__(self, sheet: Datasheet, seed: int, serial: str, keys: Mapping[str, str]) -> None:
         self.sheet = sheet
         self._identity = f"{seed}/{serial!r}"
@@ -158,7 +160,7 @@ class Specimen:
             self.stuck_bit = int(seg[3:]), 1 << (self.sheet.coms - 1 - int(com[3:])), int(level)
 
     def thresholds(self, vdd: float) -> tuple[float, float]:
-        """Where an input turns low, and where it turns high."""
+        """Return the volts at which an input turns low, and at which it turns high."""
         scale = 1.0 if self.sheet.eight_com else vdd / TEST_VDD
         return self._vil * scale, self._vih * scale
 

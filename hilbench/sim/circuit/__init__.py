@@ -1,1 +1,1 @@
-"""The virtual fixture: the rails, wires and relays around the part."""
+"""This package models the rails, wires and relays around the part."""

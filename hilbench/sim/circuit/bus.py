@@ -1,10 +1,10 @@
-"""SCL and SDA between the adapter and the part."""
+"""The bus carries SCL and SDA between the adapter and the part."""
 
 import math
 
 from hilbench.sim.chip.bus_timing import TimingCheck
-from hilbench.sim.chip.i2c_slave import Slave
-from hilbench.sim.circuit.bus_line import Line
+from hilbench.sim.chip.i2c_slave import I2cSlave
+from hilbench.sim.circuit.bus_line import BusLine
 
 READ_GATE_VOLTS = 1.5
 OUTPUT_DELAY = 120e-9  # from the part seeing SCL fall to its SDA output changing
@@ -13,14 +13,14 @@ LONGEST_VCD_GAP_NS = 1_000_000
 
 class Bus:
     def __init__(self) -> None:
-        self.scl, self.sda = Line(), Line()
+        self.scl, self.sda = BusLine(), BusLine()
         self.lines = {"SCL": self.scl, "SDA": self.sda}
-        self._slave: Slave | None = None
+        self._slave: I2cSlave | None = None
         self._check: TimingCheck | None = None
         self._output_at = math.inf
 
-    def attach(self, at: float, slave: Slave | None, check: TimingCheck | None) -> None:
-        """A part wakes up, or with None stops working."""
+    def attach(self, at: float, slave: I2cSlave | None, check: TimingCheck | None) -> None:
+        """Attach a part that has woken up, or with None detach one that has stopped working."""
         self._slave, self._check, self._output_at = slave, check, math.inf
         if self.sda.part:
             self.sda.part = False
@@ -63,7 +63,7 @@ class Bus:
             self.run_until(at)
             line.master = low
             line.move(at)
-            if self._check and not line.around.lifted:
+            if self._check and not line.connections.lifted:
                 self._check.scl(at, not low, line.tau)
 
     def pull_sda(self, at: float, low: bool) -> None:
@@ -72,20 +72,20 @@ class Bus:
             self.run_until(at)
             line.master = low
             line.move(at)
-            if self._check and not (line.part or line.around.lifted or line.around.stuck):
+            if self._check and not (line.part or line.connections.lifted or line.connections.stuck):
                 self._check.sda(at, not low, line.tau)
 
     def read_gate(self, at: float) -> bool:
         self.run_until(at)
-        line, around = self.sda, self.sda.around
-        if around.lifted:
-            return not around.stuck and (around.low if line.master else around.high) > (
-                READ_GATE_VOLTS
-            )
+        line, connections = self.sda, self.sda.connections
+        if connections.lifted:
+            return not connections.stuck and (
+                connections.low if line.master else connections.high
+            ) > (READ_GATE_VOLTS)
         return line.volts(at) > READ_GATE_VOLTS
 
     def vcd(self) -> str:
-        """Who pulled what, and when. Long pauses are shortened to spare the viewer."""
+        """Return the recent edges as a VCD file, with long pauses shortened."""
         since = max(line.edges[0][0] for line in self.lines.values())
         changes = sorted(
             (

@@ -1,4 +1,4 @@
-"""One I2C wire at the part's pin: its RC edges, their history, and the input stage behind it."""
+"""Each I2C wire has RC edges, a history of them, and the part's input stage at its end."""
 
 import math
 from bisect import bisect_right
@@ -19,8 +19,8 @@ HISTORY = 10_000  # edges; up to twice as many are held
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What is connected to a wire."""
+class Connections:
+    """These values say what is connected to a wire."""
 
     high: float = 0.0  # VPU
     low: float = 0.0  # VLOW
@@ -34,7 +34,7 @@ class Surroundings:
     smu: Drive = OPEN
 
     def settle(self, master: bool, part: bool) -> tuple[Terminals, float] | None:
-        """The resting state and time constant under these pull-downs; None if it floats."""
+        """Return the resting state and time constant under these pull-downs, or None if afloat."""
         if self.lifted and not part and self.smu.mode == "open":
             return None
         branches = [(INSULATION + self.probe_siemens + part * self.part_siemens, 0.0)]
@@ -55,9 +55,9 @@ class Surroundings:
         return Terminals(float(volts), float(amps), bool(limited)), min(tau, 10e-6)
 
 
-class Line:
+class BusLine:
     def __init__(self) -> None:
-        self.around = Surroundings()
+        self.connections = Connections()
         self.master = self.part = False  # who pulls it low
         self.seen = False  # what the part's input stage reports
         self.flips_at = math.inf
@@ -67,11 +67,11 @@ class Line:
         # Start, first volts, final volts, time constant, pulled low.
         self.edges = [(0.0, 0.0, 0.0, FASTEST_EDGE, False)]
 
-    def surround(self, at: float, around: Surroundings, thresholds: tuple[float, float]) -> None:
-        if around != self.around or thresholds != (self._turns_low, self._turns_high):
-            self.around = around
+    def connect(self, at: float, connections: Connections, thresholds: tuple[float, float]) -> None:
+        if connections != self.connections or thresholds != (self._turns_low, self._turns_high):
+            self.connections = connections
             self._turns_low, self._turns_high = thresholds
-            self._rests = [around.settle(bool(n & 1), bool(n & 2)) for n in range(4)]
+            self._rests = [connections.settle(bool(n & 1), bool(n & 2)) for n in range(4)]
             self.move(at)
 
     def rest(self) -> Terminals | None:
@@ -88,9 +88,11 @@ class Line:
         if rest := self._rests[self.master + 2 * self.part]:
             final, tau = rest[0].volts, rest[1]
         else:
-            final, tau = min(first, self.around.vdd), FASTEST_EDGE
+            final, tau = min(first, self.connections.vdd), FASTEST_EDGE
         self.tau = tau
-        self.edges.append((at, first, final, tau, self.master or self.part or self.around.stuck))
+        self.edges.append(
+            (at, first, final, tau, self.master or self.part or self.connections.stuck)
+        )
         if self.seen:
             ahead, beyond = first - self._turns_low, self._turns_low - final
         else:
@@ -117,5 +119,5 @@ class Line:
         return volts
 
     def landmarks(self, start: float, stop: float) -> Floats:
-        """Times between which the voltage only rises or only falls."""
+        """Return times between which the voltage only rises or only falls."""
         return self._between(start, stop)[:, 0]

@@ -1,4 +1,4 @@
-"""The part in its fixture, moved through time by sources, relays and the bus."""
+"""Sources, relays and the bus move the part and its fixture through time."""
 
 import math
 import random
@@ -10,16 +10,16 @@ from functools import partial
 
 from hilbench.sim.chip.bus_timing import TimingCheck
 from hilbench.sim.chip.datasheets import TEST_VDD
-from hilbench.sim.chip.display import Scan
-from hilbench.sim.chip.i2c_slave import Slave
+from hilbench.sim.chip.display import DisplayScan
+from hilbench.sim.chip.i2c_slave import I2cSlave
 from hilbench.sim.chip.ratings import check_ratings
-from hilbench.sim.chip.registers import Logic
+from hilbench.sim.chip.registers import ControlLogic
 from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.circuit.bus import Bus
-from hilbench.sim.circuit.bus_line import PULL_UP, Surroundings
-from hilbench.sim.circuit.outputs import Board
+from hilbench.sim.circuit.bus_line import PULL_UP, Connections
 from hilbench.sim.circuit.source import OPEN
-from hilbench.sim.circuit.supply import BOTTOM_VOLTS, PowerOnReset, Ramp
+from hilbench.sim.circuit.state import CircuitState
+from hilbench.sim.circuit.supply import BOTTOM_VOLTS, PowerOnReset, RailRamp
 from hilbench.sim.circuit.wiring import (
     CHANGEOVERS,
     LIFTS,
@@ -43,17 +43,17 @@ _BLIND = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Epoch:
-    """A stretch of time in which nothing was switched."""
+    """An epoch is a stretch of time in which nothing was switched."""
 
     start: float
-    board: Board
-    ramps: dict[str, Ramp]
+    state: CircuitState
+    ramps: dict[str, RailRamp]
     drives: dict[str, Drive]
     bus_source: Terminals | None  # the pin SMU, when it is on SCL or SDA
 
 
 class Circuit:
-    """Callers hold `lock`, and never wait while they do."""
+    """This is the whole live circuit. Callers hold `lock`, and never wait while they do."""
 
     def __init__(self, settings: Settings, wiring: Wiring, clock: Clock) -> None:
         self.lock = threading.Lock()
@@ -63,7 +63,7 @@ class Circuit:
         self.time = 0.0  # at the real pace, a bus transfer carries this ahead of the clock
         self.drives = dict.fromkeys(("vdd", "vlcd", "pin", "logic_high", "logic_low"), OPEN)
         self.sda_stuck = False
-        self.logic: Logic | None = None
+        self.logic: ControlLogic | None = None
         self._settings, self._wiring = settings, wiring
         dice = random.Random(f"{settings.seed}/probes")
         self.probe_ratio = {p: PROBE_RATIO * dice.uniform(0.996, 1.004) for p in wiring.probed}
@@ -74,8 +74,8 @@ class Circuit:
         self._closed: set[Relay] = set()
         self._moves: list[tuple[float, Relay, bool]] = []
         self._epochs: list[Epoch] = []
-        self._ramps: dict[str, Ramp] = {}
-        self._scan: Scan | None = None
+        self._ramps: dict[str, RailRamp] = {}
+        self._scan: DisplayScan | None = None
         self._scan_ends = math.inf
         self.insert("")
 
@@ -88,7 +88,9 @@ class Circuit:
         if self.powered:
             self.violations.add("Hot insertion", f"{serial!r} went in while an output was on")
         else:  # an operator is slower than any discharge
-            self._ramps = {rail: Ramp() for rail in ("vdd", "vlcd") if rail in self._wiring.roles}
+            self._ramps = {
+                rail: RailRamp() for rail in ("vdd", "vlcd") if rail in self._wiring.roles
+            }
         given = self._settings
         self.part = Specimen(given.fitted, given.seed, serial, given.part) if given.fitted else None
         self._reset = PowerOnReset()
@@ -115,7 +117,7 @@ class Circuit:
         self._after_bus()
 
     def transferred(self, until: float) -> None:
-        """The adapter has worked the bus up to this time. What fell due meanwhile follows it."""
+        """Note that the adapter has worked the bus up to this time, then do what fell due."""
         self._pass(until)
         self.advance(until)
 
@@ -133,9 +135,9 @@ class Circuit:
         for line in self.bus.lines.values():
             line.forget()
 
-    def _follow_registers(self, logic: Logic) -> None:
+    def _follow_registers(self, logic: ControlLogic) -> None:
         if logic.in_effect().en:
-            self._scan, self._scan_ends = Scan(logic, self.time, self._scan), math.inf
+            self._scan, self._scan_ends = DisplayScan(logic, self.time, self._scan), math.inf
         elif self._scan and logic.part.sheet.eight_com:  # outputs stop one frame later
             self._scan_ends = min(self._scan_ends, self.time + self._scan.frame)
         else:
@@ -154,17 +156,17 @@ class Circuit:
             # Only the CN90C8S35's datasheet puts conditions on the power-on reset.
             target = self.drives["vdd"].level
             reset = not part.sheet.eight_com or self._reset.works(self.time, target, part.min_vdd)
-            self.logic = Logic(part, self.violations, reset=reset, vlcd=vlcd)
-            slave = Slave(self.logic, ready_at=self.time + WAKE_TIME, reset=reset)
+            self.logic = ControlLogic(part, self.violations, reset=reset, vlcd=vlcd)
+            slave = I2cSlave(self.logic, ready_at=self.time + WAKE_TIME, reset=reset)
             self.bus.attach(self.time, slave, TimingCheck(part.sheet, self.violations))
             self._follow_registers(self.logic)
         self._reset.follow(self.time, vdd, part.min_vdd)
 
-    def _board(self, **volts: float) -> Board:
+    def _state(self, **volts: float) -> CircuitState:
         volts = {rail: ramp.volts_at(self.time) for rail, ramp in self._ramps.items()} | volts
         strap = self._wiring.strap
         vlcd = volts.get("vlcd", volts["vdd"] if strap == "vdd" else 0.0)
-        return Board(
+        return CircuitState(
             self.part,
             self.logic is not None,
             self._scan,
@@ -179,16 +181,16 @@ class Circuit:
 
     def refresh(self) -> None:
         """Begin a new epoch, because something has changed."""
-        board = self._board()
+        state = self._state()
         stops = [BOTTOM_VOLTS]
         if self.part:
-            self._follow_vdd(self.part, board.vdd, board.vlcd)
-            if board.awake != (self.logic is not None):
-                board = self._board()
+            self._follow_vdd(self.part, state.vdd, state.vlcd)
+            if state.awake != (self.logic is not None):
+                state = self._state()
             stops += [self.part.min_vdd, self.part.min_vdd - 1e-3]
 
         def load(rail: str, volts: float) -> float:
-            there = board if volts == getattr(board, rail) else self._board(**{rail: volts})
+            there = state if volts == getattr(state, rail) else self._state(**{rail: volts})
             return there.mean_current(rail)
 
         self._ramps = {
@@ -197,14 +199,14 @@ class Circuit:
             )
             for rail, ramp in self._ramps.items()
         }
-        self._surround_bus(board)
-        check_ratings(board, self._input_volts(), self.violations)
+        self._connect_bus(state)
+        check_ratings(state, self._input_volts(), self.violations)
         if self.logic:
-            self.logic.vlcd = board.vlcd
+            self.logic.vlcd = state.vlcd
             if all(ramp.until == math.inf for ramp in self._ramps.values()):
                 self.logic.check_evr()
         self._epochs.append(
-            Epoch(self.time, board, self._ramps, dict(self.drives), self._bus_source())
+            Epoch(self.time, state, self._ramps, dict(self.drives), self._bus_source())
         )
         if len(self._epochs) > 2 * HISTORY:
             del self._epochs[:-HISTORY]
@@ -215,43 +217,43 @@ class Circuit:
         drive = self.drives[role]
         return drive.level if drive.mode == "voltage" else 0.0
 
-    def _surround_bus(self, board: Board) -> None:
+    def _connect_bus(self, state: CircuitState) -> None:
         part = self.part
         for name, line in self.bus.lines.items():
-            net = board.net(name)
-            around = Surroundings(
-                high=self._follower("logic_high", board.vdd),
+            net = state.net(name)
+            connections = Connections(
+                high=self._follower("logic_high", state.vdd),
                 low=self._follower("logic_low", 0.0),
-                vdd=board.vdd,
+                vdd=state.vdd,
                 leakage=part.input_leakage if part else 0.0,
                 part_siemens=3e-3 / part.vol if part else 0.0,
-                probe_siemens=board.probe_siemens(net),
+                probe_siemens=state.probe_siemens(net),
                 lifted=LIFTS[name] in self._closed,
                 tapped=len(net) > 1,
                 stuck=self.sda_stuck and name == "SDA",
-                smu=board.smu if PIN_SMU in net else OPEN,
+                smu=state.smu if PIN_SMU in net else OPEN,
             )
-            line.surround(self.time, around, part.thresholds(board.vdd) if part else _BLIND)
+            line.connect(self.time, connections, part.thresholds(state.vdd) if part else _BLIND)
 
     def _input_volts(self) -> dict[str, float]:
         return {name: rest.volts for name, line in self.bus.lines.items() if (rest := line.rest())}
 
     def _bus_source(self) -> Terminals | None:
         lines = self.bus.lines.values()
-        return next((line.rest() for line in lines if line.around.smu.mode != "open"), None)
+        return next((line.rest() for line in lines if line.connections.smu.mode != "open"), None)
 
     def overshoot(self, role: str, volts: float) -> None:
-        board, inputs = self._board(), self._input_volts()
+        state, inputs = self._state(), self._input_volts()
         if role in self._ramps:
-            board = self._board(**{role: getattr(board, role) + volts})
+            state = self._state(**{role: getattr(state, role) + volts})
         for name in inputs:
-            if role == "pin" and PIN_SMU in board.net(name):
+            if role == "pin" and PIN_SMU in state.net(name):
                 inputs[name] += volts
             elif role == "logic_high" and CHANGEOVERS[role] in self._closed:
                 inputs[name] = self._follower(role, 0.0) + volts
-        if role == "pin" and board.smu.mode == "voltage":
-            board = replace(board, smu=replace(board.smu, level=board.smu.level + volts))
-        check_ratings(board, inputs, self.violations)
+        if role == "pin" and state.smu.mode == "voltage":
+            state = replace(state, smu=replace(state.smu, level=state.smu.level + volts))
+        check_ratings(state, inputs, self.violations)
 
     def set_coil(self, relay: Relay, closed: bool) -> None:
         if closed == (relay in self._coils):
@@ -271,7 +273,7 @@ class Circuit:
 
     def _check_cold(self, relay: Relay) -> None:
         ends = self._wiring.contacts.get(relay) or [n for n in LIFTS if LIFTS[n] == relay]
-        if self.drives["pin"].output_on and not self._board().net(PIN_SMU).isdisjoint(ends):
+        if self.drives["pin"].output_on and not self._state().net(PIN_SMU).isdisjoint(ends):
             self._under_load(relay, "the pin SMU's output is on and reaches it")
 
     def _under_load(self, relay: Relay, why: str) -> None:
@@ -279,12 +281,12 @@ class Circuit:
 
     def _smu_amps(self) -> float:
         epoch = self._epochs[-1]
-        net = epoch.board.net(PIN_SMU)
+        net = epoch.state.net(PIN_SMU)
         if epoch.bus_source:
             return abs(epoch.bus_source.amps)
-        if epoch.board.smu.mode == "open" or len(net) == 1:
+        if epoch.state.smu.mode == "open" or len(net) == 1:
             return 0.0
-        return float(abs(epoch.board.solve(net).smu_amps).max())
+        return float(abs(epoch.state.solve(net).smu_amps).max())
 
     def _move_contact(self, relay: Relay, closed: bool) -> None:
         self._check_cold(relay)
@@ -293,7 +295,7 @@ class Circuit:
         self._rewire()
         amps, sda = abs(self._smu_amps() - before), self.bus.sda
         if relay == LIFTS["SDA"] and sda.part and not sda.master:
-            amps += sda.around.high / PULL_UP
+            amps += sda.connections.high / PULL_UP
         if amps > DRY_AMPS:
             self._under_load(relay, f"{amps * 1e6:.0f} µA flows through it")
         for name in LIFTS:
@@ -302,7 +304,7 @@ class Circuit:
                 self.violations.add(f"Relays short {name}", f"it is joined to {min(pins)}")
 
     def spans(self, start: float, stop: float) -> Iterator[tuple[Epoch, float, float]]:
-        """The epochs of a past stretch of time, each with its own piece of it."""
+        """Yield the epochs of a past stretch of time, each with its own piece of it."""
         self.advance(min(stop, self.clock.now()))
         epochs = self._epochs
         index = max(0, bisect_right(epochs, start, key=lambda epoch: epoch.start) - 1)

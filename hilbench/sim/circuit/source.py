@@ -1,4 +1,4 @@
-"""An SMU channel against a linear load."""
+"""This module solves an SMU channel against a linear load."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ INSULATION = 1e-13  # siemens from any node to ground, so that every node has a 
 
 
 def connect(drive: Drive, volts: Floats, siemens: float) -> tuple[Floats, Floats, Floats]:
-    """Volts, amps and 1.0 where the limit acts, on a load that rests at `volts`."""
+    """Return volts, amps and 1.0 where the limit acts, on a load that rests at `volts`."""
     limit = abs(drive.limit)
     if drive.mode == "voltage":
         wanted = (drive.level - volts) * siemens

@@ -18,7 +18,7 @@ BOTTOM_VOLTS = 0.3
 
 
 @dataclass(frozen=True)
-class Ramp:
+class RailRamp:
     """A straight piece of a rail's voltage."""
 
     start: float = 0.0
@@ -43,7 +43,7 @@ class Ramp:
 
     def next(
         self, at: float, drive: Drive, load: Callable[[float], float], stops: Iterable[float]
-    ) -> "Ramp":
+    ) -> "RailRamp":
         """The piece that begins now. It ends at the first of `stops` that it meets."""
         volts, tail = self.volts_at(at), self.tail_at(at)
         if drive.mode == "voltage":
@@ -54,11 +54,11 @@ class Ramp:
             target = limit = 0.0
         need = load(volts)
         if volts == target and abs(need) <= limit:
-            return Ramp(at, volts, tail, goal=volts)
+            return RailRamp(at, volts, tail, goal=volts)
         push = math.copysign(limit, target - volts or need)
         spare = push - need
         if abs(spare) <= 1e-3 * limit + 1e-12:
-            return Ramp(at, volts, tail, push, goal=volts)
+            return RailRamp(at, volts, tail, push, goal=volts)
         goal = volts + math.copysign(_LONGEST_RAMP, spare)
         for stop in (target, *stops):
             if min(volts, goal) < stop < max(volts, goal):
@@ -66,8 +66,8 @@ class Ramp:
         if (spare_then := push - load(goal)) * spare < 0:  # load and limit balance on the way
             goal = volts + (goal - volts) * spare / (spare - spare_then)
             if abs(goal - volts) < 1e-4:
-                return Ramp(at, volts, tail, push, goal=volts)
-        return Ramp(at, volts, tail, push, at + (goal - volts) * CAPACITANCE / spare, goal)
+                return RailRamp(at, volts, tail, push, goal=volts)
+        return RailRamp(at, volts, tail, push, at + (goal - volts) * CAPACITANCE / spare, goal)
 
 
 class PowerOnReset:

@@ -1,8 +1,8 @@
-"""The circuit behind the instruments' ports."""
+"""These classes connect the instruments' ports to the circuit."""
 
 import numpy as np
 
-from hilbench.sim.circuit.bus_line import Line
+from hilbench.sim.circuit.bus_line import BusLine
 from hilbench.sim.circuit.fixture import Circuit, Epoch
 from hilbench.sim.circuit.source import INSULATION, Floats, connect
 from hilbench.sim.circuit.wiring import PIN_SMU
@@ -11,8 +11,8 @@ from hilbench.sim.ports import Drive, Terminals
 SUPPLY_RESPONSE = 1e-3  # an SMU is busy this long with a new supply level
 
 
-class Source:
-    """The SMU channel in one role."""
+class SmuLeads:
+    """These leads join one SMU channel to the node that its role names."""
 
     def __init__(self, circuit: Circuit, role: str) -> None:
         self._circuit, self._role = circuit, role
@@ -48,12 +48,12 @@ class Source:
         return Terminals(volts, amps, limited)
 
     def _measure(self, epoch: Epoch, start: float, stop: float) -> Terminals:
-        drive, board = epoch.drives[self._role], epoch.board
+        drive, state = epoch.drives[self._role], epoch.state
         if ramp := epoch.ramps.get(self._role):
             volts = ramp.volts_at((start + stop) / 2)
             if ramp.forced is not None:
                 return Terminals(volts, ramp.forced, drive.mode == "voltage")
-            amps, peak = board.current(self._role, start, stop)
+            amps, peak = state.current(self._role, start, stop)
             # The capacitor carries a peak that the limit clips, so the mean holds.
             limited = (
                 peak > abs(drive.limit) if drive.mode == "voltage" else drive.mode == "current"
@@ -64,20 +64,22 @@ class Source:
             return Terminals(float(level), float(current), bool(held))
         if epoch.bus_source:
             return epoch.bus_source
-        net = board.solve(board.net(PIN_SMU))
+        net = state.solve(state.net(PIN_SMU))
         return Terminals(
-            board.mean(net.volts, start, stop),
-            board.mean(net.smu_amps, start, stop),
-            board.mean(net.smu_limited, start, stop) > 0,
+            state.mean(net.volts, start, stop),
+            state.mean(net.smu_amps, start, stop),
+            state.mean(net.smu_limited, start, stop) > 0,
         )
 
 
-class Probe:
+class ScopeProbe:
+    """A probe gives one scope channel the voltage of the node that it reaches."""
+
     def __init__(self, circuit: Circuit, name: str) -> None:
         self._circuit, self._name = circuit, name
 
-    def _line(self, epoch: Epoch) -> Line | None:
-        net = epoch.board.net(self._name)
+    def _line(self, epoch: Epoch) -> BusLine | None:
+        net = epoch.state.net(self._name)
         return next((line for name, line in self._circuit.bus.lines.items() if name in net), None)
 
     def _volts(self, times: Floats) -> Floats:
@@ -89,7 +91,7 @@ class Probe:
             if line := self._line(epoch):
                 volts[piece] = line.sample(times[piece])
             else:
-                volts[piece] = epoch.board.sample(epoch.board.net(self._name), times[piece])
+                volts[piece] = epoch.state.sample(epoch.state.net(self._name), times[piece])
         return volts / self._circuit.probe_ratio[self._name]
 
     def sample(self, start: float, interval: float, count: int) -> Floats:
@@ -103,7 +105,7 @@ class Probe:
             marks = [np.array([start, stop])]
             for epoch, begin, end in self._circuit.spans(start, stop):
                 marks.append(np.array([begin]))
-                if signal := self._line(epoch) or epoch.board.scan:
+                if signal := self._line(epoch) or epoch.state.scan:
                     marks.append(np.clip(signal.landmarks(begin, end), begin, end))
             times = np.unique(np.concatenate(marks))
             for _ in range(8):
@@ -118,7 +120,9 @@ class Probe:
             return float(after)
 
 
-class Relays:
+class RelayCoils:
+    """These coils work the relays of one switch mainframe."""
+
     def __init__(self, circuit: Circuit, mainframe: str) -> None:
         self._circuit, self._mainframe = circuit, mainframe
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hilbench.sim.circuit.terminals import Source
+from hilbench.sim.circuit.terminals import SmuLeads
 from tests.sim.hands import PARTS, S35, S40, S96, START, STOP, pins, put
 
 
@@ -43,7 +43,7 @@ def test_vlcd_may_not_come_up_first(hands):
 
 def test_a_range_change_overshoots_vlcd_past_vdd(hands):
     rig = hands(S96).power(vlcd=3.28)
-    Source(rig.circuit, "vlcd").overshoot(0.25)
+    SmuLeads(rig.circuit, "vlcd").overshoot(0.25)
     assert rules(rig) == {"Absolute maximum of VLCD"}
 
 

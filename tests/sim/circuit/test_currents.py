@@ -2,7 +2,7 @@
 
 import pytest
 
-from hilbench.sim.circuit.terminals import Source
+from hilbench.sim.circuit.terminals import SmuLeads
 from tests.sim.hands import PARTS, S35, S40, S48, S96, START, pins
 
 
@@ -82,7 +82,7 @@ def test_a_reading_belongs_to_its_own_aperture(hands):
     start = rig.control.now()
     rig.wait(0.02)
     rig.run()
-    assert Source(rig.circuit, "vdd").integrate(start, 0.02).amps == pytest.approx(0.2e-6)
+    assert SmuLeads(rig.circuit, "vdd").integrate(start, 0.02).amps == pytest.approx(0.2e-6)
 
 
 @pytest.mark.parametrize(

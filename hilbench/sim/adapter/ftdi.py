@@ -1,4 +1,4 @@
-"""The FT232H as USB sees it: vendor requests, two bulk endpoints and the latency timer."""
+"""The adapter's USB side has vendor requests, two bulk endpoints and a latency timer."""
 
 import errno
 
@@ -14,8 +14,8 @@ _SERIAL_SETTINGS = (0x01, 0x02, 0x03, 0x04, 0x06, 0x07)
 _MPSSE_MODE = 2
 
 
-class Ft232h:
-    """Serves one client at a time. Failures are OSErrors with libusb's numbers."""
+class FtdiAdapter:
+    """The adapter serves one client at a time. Failures are OSErrors with libusb's numbers."""
 
     def __init__(self, circuit: Circuit, settings: Settings) -> None:
         self.round_trips = 0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hilbench.sim.circuit.terminals import Probe
+from hilbench.sim.circuit.terminals import ScopeProbe
 from tests.sim.hands import S35, S40, S48, S96
 
 
@@ -170,7 +170,7 @@ def test_a_relay_takes_about_four_milliseconds(hands):
     rig = hands(S96, frame_hz=72).power().run()
     start = rig.control.now()
     rig.relay(101)
-    contact = Probe(rig.circuit, "probe 1").sample(start, 1e-4, 50)
+    contact = ScopeProbe(rig.circuit, "probe 1").sample(start, 1e-4, 50)
     assert not contact[:35].any()
     assert contact[40:].max() > 0.1
 

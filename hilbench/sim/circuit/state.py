@@ -1,4 +1,4 @@
-"""The COM and SEG side of the circuit, solved for one unchanging state."""
+"""The outputs' voltages and the supply currents are solved here for one unchanging state."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hilbench.sim.chip.datasheets import TEST_VDD
-from hilbench.sim.chip.display import PULSE_PEAK, Scan
+from hilbench.sim.chip.display import PULSE_PEAK, DisplayScan
 from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.circuit.source import INSULATION, Floats, connect
 from hilbench.sim.circuit.wiring import PIN_SMU
@@ -19,8 +19,8 @@ TEST_VLCD = 5.0  # CN90C8S35 section 11.3
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Tables for one net, laid out as the scan's; a single entry when nothing runs."""
+class NetSolution:
+    """These tables describe one net. They are laid out as the scan's, or have one entry."""
 
     volts: Floats
     smu_amps: Floats
@@ -31,15 +31,15 @@ class Solution:
 
 
 def _growth(volts: float, reference: float) -> float:
-    """How an operating current follows its supply."""
+    """Return the factor by which an operating current follows its supply."""
     return math.sqrt(max(volts, 1.0) / reference) * min(volts, 1.0)
 
 
 @dataclass(frozen=True)
-class Board:
+class CircuitState:
     part: Specimen | None
     awake: bool
-    scan: Scan | None
+    scan: DisplayScan | None
     vdd: float
     vlcd: float
     strap: str | None
@@ -68,10 +68,10 @@ class Board:
         return self.vlcd if high else 0.0
 
     @cached_property
-    def _solved(self) -> dict[frozenset[str], Solution]:
+    def _solved(self) -> dict[frozenset[str], NetSolution]:
         return {}
 
-    def solve(self, net: frozenset[str]) -> Solution:
+    def solve(self, net: frozenset[str]) -> NetSolution:
         if net in self._solved:
             return self._solved[net]
         scan, outputs = self.scan, self._outputs(net)
@@ -92,7 +92,7 @@ class Board:
         for level, g in sources:
             # An output at ground takes nothing from the supply, and none feeds it.
             rail = rail + np.maximum(level - volts, 0) * (level > 0) * g
-        self._solved[net] = Solution(volts, amps, limited, rail, 1 / siemens, outputs)
+        self._solved[net] = NetSolution(volts, amps, limited, rail, 1 / siemens, outputs)
         return self._solved[net]
 
     def mean(self, table: Floats, start: float, stop: float) -> float:
@@ -111,7 +111,7 @@ class Board:
 
     @cached_property
     def _pin_load(self) -> Floats | None:
-        """What probes, shorts and the pin SMU draw through the outputs."""
+        """Return what probes, shorts and the pin SMU draw through the outputs."""
         if self.scan is None and not self._off_level:
             return None
         loaded = [
@@ -123,7 +123,7 @@ class Board:
         return sum(loaded[1:], loaded[0]) if loaded else None
 
     def _own_current(self, rail: str) -> float:
-        """What flows into a supply pin, before the scan's two shares apply."""
+        """Return what flows into a supply pin, before the scan's two shares apply."""
         part, vdd, vlcd = self.part, self.vdd, self.vlcd
         if part is None:
             return 0.0
@@ -140,7 +140,7 @@ class Board:
         return part.lcd_current * _growth(vlcd, TEST_VLCD if part.sheet.eight_com else TEST_VDD)
 
     def _demand(self, rail: str) -> tuple[float, float, Floats | None]:
-        """The steady current, the pulsed current's mean and the pins' load on one SMU."""
+        """Return the steady current, the pulsed current's mean and the pins' load on one SMU."""
         pins = ("vdd", "vlcd") if self.strap == "vdd" else (rail,)
         own = sum(self._own_current(pin) for pin in pins)
         feeder = "vdd" if self.part and self.part.sheet.vlcd_is_bottom else "vlcd"
@@ -155,7 +155,7 @@ class Board:
         return steady + pulsed + (0.0 if load is None else float(load[0].sum()) / load.shape[1])
 
     def current(self, rail: str, start: float, stop: float) -> tuple[float, float]:
-        """The mean over this span, and the magnitude of the peak."""
+        """Return the mean current over this span, and the magnitude of the peak."""
         steady, pulsed, load = self._demand(rail)
         mean = steady + (pulsed * self.scan.pulse_mean(start, stop) if self.scan else 0.0)
         peak = abs(steady + pulsed * PULSE_PEAK)
