@@ -5,12 +5,14 @@ import json
 import socket
 import threading
 from array import array
+from contextlib import closing
 from types import SimpleNamespace
 from typing import Any
 
 import usb.backend
 import usb.core
 
+from hilbench.sim.adapter.models import ADAPTERS, AdapterModel
 from hilbench.sim.frames import CALL, PAIR, USB_CONTROL, USB_READ, USB_WRITE, FramedSocket
 
 _TIMEOUT = 30.0
@@ -51,26 +53,31 @@ class Control:
             return json.loads(_ask(self._frames, CALL, json.dumps(words).encode()))
 
     def now(self) -> float:
+        """Return the rig's time, in seconds."""
         return float(self._call("now"))
 
     def advance(self, seconds: float) -> None:
         """Jump the clock. At the real pace this does nothing: the caller sleeps."""
         self._call("advance", float(seconds))
 
-    def insert(self, serial: str) -> None:
-        self._call("insert", serial)
+    def insert(self, serial: str, attempt: int = 0) -> None:
+        """Put this unit in the socket. `attempt` is the number of earlier runs that it has had."""
+        self._call("insert", serial, attempt)
 
     def state(self) -> dict[str, Any]:
+        """Return whether any output is on, and the violations so far."""
         return dict(self._call("state"))
 
     def counters(self) -> dict[str, Any]:
+        """Return how much traffic each link has carried."""
         return dict(self._call("counters"))
 
     def vcd(self) -> str:
+        """Return the recent edges of SCL and SDA as the text of a VCD file."""
         return str(self._call("vcd"))
 
     def truth(self) -> dict[str, Any]:
-        """The true values of the part in the socket; empty if there is none."""
+        """Return the true values of the rig, and of the part in the socket if there is one."""
         return dict(self._call("truth"))
 
     def close(self) -> None:
@@ -83,16 +90,16 @@ class _Descriptor(SimpleNamespace):
         return [] if name == "extra_descriptors" else 0
 
 
-_STRINGS = ("\u0409", "FTDI", "Single RS232-HS", "VIRTUAL")  # the first lists the languages
 _GET_DESCRIPTOR = (0x80, 0x06)
 
 
 class _Backend(usb.backend.IBackend):  # type: ignore[misc]
     """This back end connects at the first transfer, and hangs up when the interface is released."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, model: AdapterModel) -> None:
         super().__init__()
-        self._address = address
+        self._address, self._model = address, model
+        self._strings = ("\u0409", "FTDI", model.product, "VIRTUAL")  # the first lists languages
         self._frames: FramedSocket | None = None
         self._lock = threading.RLock()
 
@@ -121,8 +128,8 @@ class _Backend(usb.backend.IBackend):  # type: ignore[misc]
             bcdUSB=0x0200,
             bMaxPacketSize0=64,
             idVendor=0x0403,
-            idProduct=0x6014,
-            bcdDevice=0x0900,
+            idProduct=self._model.product_id,
+            bcdDevice=self._model.version,
             iManufacturer=1,
             iProduct=2,
             iSerialNumber=3,
@@ -132,20 +139,31 @@ class _Backend(usb.backend.IBackend):  # type: ignore[misc]
         )
 
     def get_configuration_descriptor(self, dev: object, config: int) -> _Descriptor:
-        return _Descriptor(bLength=9, bDescriptorType=2, bNumInterfaces=1, bConfigurationValue=1)
+        return _Descriptor(
+            bLength=9,
+            bDescriptorType=2,
+            bNumInterfaces=self._model.interfaces,
+            bConfigurationValue=1,
+        )
 
     def get_interface_descriptor(
         self, dev: object, intf: int, alt: int, config: int
     ) -> _Descriptor:
-        if intf or alt:
-            raise IndexError("The FT232H has one interface.")
-        return _Descriptor(bLength=9, bDescriptorType=4, bNumEndpoints=2, bInterfaceClass=0xFF)
+        if intf >= self._model.interfaces or alt:
+            raise IndexError("The adapter has no such interface.")
+        return _Descriptor(
+            bLength=9,
+            bDescriptorType=4,
+            bInterfaceNumber=intf,
+            bNumEndpoints=2,
+            bInterfaceClass=0xFF,
+        )
 
-    def get_endpoint_descriptor(self, dev: object, ep: int, *_: int) -> _Descriptor:
+    def get_endpoint_descriptor(self, dev: object, ep: int, intf: int, *_: int) -> _Descriptor:
         return _Descriptor(
             bLength=7,
             bDescriptorType=5,
-            bEndpointAddress=(0x81, 0x02)[ep],
+            bEndpointAddress=(0x81, 0x02)[ep] + 2 * intf,
             bmAttributes=2,
             wMaxPacketSize=512,
         )
@@ -174,9 +192,13 @@ class _Backend(usb.backend.IBackend):  # type: ignore[misc]
     def ctrl_transfer(
         self, handle: object, kind: int, request: int, value: int, index: int, data: Any, _: int
     ) -> int:
-        if (kind, request) == _GET_DESCRIPTOR and value >> 8 == 3 and value & 0xFF < len(_STRINGS):
-            text = _STRINGS[value & 0xFF].encode("utf-16-le")
+        number = value & 0xFF
+        if (kind, request) == _GET_DESCRIPTOR and value >> 8 == 3 and number < len(self._strings):
+            text = self._strings[number].encode("utf-16-le")
             return _fill(data, bytes((len(text) + 2, 3)) + text)
+        if index & 0xFF > 1:  # FTDI numbers its interfaces from 1
+            only = "Pipe error: the virtual rig wires only interface 1"
+            raise usb.core.USBError(only, None, errno.EPIPE)
         reply = self._transfer(USB_CONTROL, request, value)
         return _fill(data, reply) if kind & 0x80 else len(data)
 
@@ -195,6 +217,7 @@ def _fill(buffer: "array[int]", data: bytes) -> int:
 
 
 def usb_device(address: str) -> usb.core.Device:
-    """The rig's FT232H, to hand to pyftdi. Raises OSError if no rig listens there."""
-    _connect(address).close()
-    return usb.core.find(backend=_Backend(address))
+    """Return the rig's adapter, to hand to pyftdi. Raises OSError if no rig listens there."""
+    with closing(_connect(address)) as frames:
+        model = ADAPTERS[json.loads(_ask(frames, CALL, b'["adapter"]'))]
+    return usb.core.find(backend=_Backend(address, model))

@@ -1,8 +1,10 @@
-"""A whole virtual rig, serving on loopback."""
+"""A whole virtual rig serves its instruments, its adapter and its control link on loopback."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import asdict
 from typing import Any, Self, TypeVar
 
 from hilbench.sim import instruments
@@ -11,6 +13,9 @@ from hilbench.sim.circuit.fixture import Circuit
 from hilbench.sim.circuit.terminals import RelayCoils, ScopeProbe, SmuLeads
 from hilbench.sim.circuit.wiring import CARDS, Wiring
 from hilbench.sim.clock import FastClock, RealClock
+from hilbench.sim.conditions import draw_conditions
+from hilbench.sim.rig_file import rig_file_text
+from hilbench.sim.seating import Seating
 from hilbench.sim.server import ControlServer
 from hilbench.sim.settings import USB_FAULTS, SettingsError, read_settings
 
@@ -19,7 +24,10 @@ _UNKNOWN_SCOPE = "ACME INSTRUMENTS,WAVEBOX 9,VIRTUAL-scope,1.0"
 
 
 class VirtualRig:
-    """Serves from daemon threads until it is closed. `settings` are the `--sim` keys."""
+    """The rig serves from daemon threads until it is closed.
+
+    `settings` are the `--sim` keys. Raises SettingsError if one of them cannot be taken.
+    """
 
     def __init__(self, chip: str, settings: Mapping[str, str]) -> None:
         self._settings = given = read_settings(chip, settings)
@@ -31,8 +39,12 @@ class VirtualRig:
                 f"Choose from {', '.join(wiring.instruments)}."
             )
         self._clock = RealClock() if given.pace == "real" else FastClock()
-        self._circuit = circuit = Circuit(given, wiring, self._clock)
-        self._adapter = FtdiAdapter(circuit, given)
+        self._conditions = conditions = draw_conditions(given)
+        self._insertions: Counter[str] = Counter()
+        # A part is seated from the start. That is no insertion, so it clears no bad contact.
+        seating = Seating(given, "")
+        self._circuit = circuit = Circuit(given, wiring, conditions, self._clock, seating)
+        self._adapter = FtdiAdapter(circuit, given, shifter=wiring.has_shifter)
         with ExitStack() as stack:
             self._endpoints = {}
             for name in wiring.instruments:
@@ -42,10 +54,11 @@ class VirtualRig:
                 self._adapter,
                 {
                     "real": lambda: self._clock.real,
+                    "adapter": lambda: given.adapter,
                     "now": self._clock.now,
                     "advance": self._advance,
                     "counters": self._counters,
-                    "insert": self._up_to_date(circuit.insert),
+                    "insert": self._insert,
                     "state": self._up_to_date(self._state),
                     "truth": self._up_to_date(self._truth),
                     "vcd": self._up_to_date(circuit.bus.vcd),
@@ -73,7 +86,7 @@ class VirtualRig:
                 probes[:2] = probes[1::-1]
             idn = _UNKNOWN_SCOPE if given.miswire == "unknown_model" else None
             return instruments.serve_scope(given.scope, probes, clock, idn=idn, **common)
-        sources = [SmuLeads(circuit, role) for role in self._wiring.smus[name]]
+        sources = [SmuLeads(circuit, self._wiring.leads[role]) for role in self._wiring.smus[name]]
         return instruments.serve_smu(given.smu, sources, clock, **common)
 
     def _up_to_date(self, call: Callable[..., T]) -> Callable[..., T]:
@@ -83,6 +96,15 @@ class VirtualRig:
                 return call(*arguments)
 
         return locked
+
+    def _insert(self, serial: str, attempt: int = 0) -> None:
+        if not isinstance(serial, str) or type(attempt) is not int or attempt < 0:
+            raise ValueError("insert takes a serial as text, and an attempt from 0 up")
+        with self._circuit.lock:
+            seating = Seating(self._settings, serial, attempt, self._insertions[serial])
+            self._insertions[serial] += 1
+            self._circuit.catch_up()
+            self._circuit.insert(seating)
 
     def _advance(self, seconds: float) -> None:
         if not math.isfinite(seconds):
@@ -95,8 +117,13 @@ class VirtualRig:
         return {"powered": circuit.powered, "violations": list(circuit.violations.entries)}
 
     def _truth(self) -> dict[str, object]:
-        part = self._circuit.part
-        return part.truth() | {"set_bits_duration": self._adapter.set_bits} if part else {}
+        seating = self._circuit.seating
+        return {
+            **(seating.part.truth() if seating.part else {}),
+            **asdict(self._conditions),
+            "open_contacts": sorted(seating.open_contacts),
+            "set_bits_duration": self._adapter.set_bits,
+        }
 
     def _counters(self) -> dict[str, object]:
         operations = {name: endpoint.operations for name, endpoint in self._endpoints.items()}
@@ -106,9 +133,14 @@ class VirtualRig:
         }
 
     def rig_file(self) -> str:
-        """The TOML that connects a bench to this rig."""
-        ports = {name: endpoint.port for name, endpoint in self._endpoints.items()}
-        return self._wiring.rig_file(self.control, ports)
+        """Return the TOML that connects a bench to this rig."""
+        resources = {
+            name: f"TCPIP::127.0.0.1::{endpoint.port}::SOCKET"
+            for name, endpoint in self._endpoints.items()
+        }
+        return rig_file_text(
+            self._settings, self._wiring, self._conditions, self.control, resources
+        )
 
     def close(self) -> None:
         self._stack.close()

@@ -6,24 +6,34 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from hilbench.sim.adapter.models import ADAPTERS
 from hilbench.sim.chip.datasheets import DATASHEETS, Datasheet
+
+DEFAULT_REALISM = "ideal"
 
 
 class SettingsError(ValueError):
-    """A key or value that the virtual rig cannot take."""
+    """The virtual rig cannot take this key or value."""
 
 
 CHOICES = {
+    "realism": ("field", "ideal"),
     "pace": ("fast", "real"),
+    "mains": ("50", "60"),
+    "adapter": tuple(ADAPTERS),
+    "link": ("socket", "vxi11", "serial"),
     "smu": ("keithley2450", "keithley2400", "keithley2600", "keysight-b2900"),
     "scope": ("keysight-infiniivision", "rigol-ds1000z", "rigol-dho"),
-    "wiring": ("full", "four-probes", "minimal"),
+    "wiring": ("full", "four-probes", "minimal", "board", "direct"),
     "miswire": (
         "no_sda_return",
         "probes_swapped",
         "probe_ratio",
         "instrument_off",
         "unknown_model",
+        "supplies_swapped",
+        "allseg",
+        "no_shifter",
     ),
 }
 FIELDS = ("FR", "LF", "SR", "EVR", "BLK", "AON", "EN")
@@ -40,7 +50,23 @@ INSTRUMENT_FAULTS = {
 }
 FAULTS = (*INSTRUMENT_FAULTS, *USB_FAULTS)
 
-# Lowest, highest, meaning.
+_OTHER_STRAP = {"CN91C4S48": "CN91C4S96", "CN91C4S96": "CN91C4S48"}  # one die, two parts
+
+# The numbers that describe the rig, then those that describe the part: lowest, highest, meaning.
+RIG_NUMBERS = {
+    "pin_capacitance": (0, 10e-9, "Capacitance from each wired output to ground, in F."),
+    "crosstalk": (0, 10e-9, "Capacitance between neighbouring wires, in F."),
+    "panel_capacitance": (0, 1e-9, "Capacitance of each pixel of a panel, in F."),
+    "hum": (0, 10, "Mains pick-up on an undriven 10 megohm probe, in V rms."),
+    "ground_offset": (-2, 2, "DC that the scope's ground adds to every channel, in V."),
+    "ground_loop": (0, 2, "Mains ripple that the ground adds to every channel, in V rms."),
+    "decoupling": (1e-9, 1e-3, "The capacitor on each rail, in F."),
+    "absorption": (0, 0.1, "The share of a supply step's charge that follows in each decade."),
+    "socket_leakage": (0, 0.1, "What the socket itself draws from VDD at 3.3 V, in A."),
+    "ito": (0, 100e3, "Glass track in series with the part's SCL and SDA, in ohms."),
+    "pull_up": (500, 100e3, "The pull-up on SCL and on SDA, in ohms."),
+    "bus_capacitance": (10e-12, 2e-9, "The most that SCL or SDA carries, in F."),
+}
 NUMBERS = {
     "frame_hz": (1, 2000, "Frame rate at FR=00, in Hz. Other codes and blink scale with it."),
     "standby_current": (0, 0.1, "Standby current of the VDD rail, in A."),
@@ -70,16 +96,25 @@ DEFECTS = {
     "stuck_bit": (r"SEG\d+/COM\d+:[01]", "SEG17/COM2:1", "A DDRAM bit keeps this value."),
     "dead_field": ("|".join(FIELDS), "|".join(FIELDS), "The field reads back but has no effect."),
 }
+CONTACTS = {
+    "bad_contact": "The socket is open at this pin until the unit is reseated.",
+    "worn_contact": "The socket is open at this pin for every unit.",
+}
 # Every key, with the form of its value and its meaning.
 KEYS = {
-    "seed": ("N", "With the serial, fixes the part and its answers to open points. Default 0."),
+    "seed": ("N", "With the serial, fixes the rig, the part and the noise. Default 0."),
+    "realism": ("field|ideal", f"A real bench's flaws, or none. Default {DEFAULT_REALISM}."),
     "pace": ("fast|real", "Jump the clock (default), or take wall time."),
     "smu": ("|".join(CHOICES["smu"]), "The SMU model. The first is the default."),
     "scope": ("|".join(CHOICES["scope"]), "The scope model. The first is the default."),
+    "adapter": ("|".join(CHOICES["adapter"]), "The FTDI chip. The first is the default."),
+    "link": ("|".join(CHOICES["link"]), "The instruments' link; serial is for the SMUs only."),
     "wiring": ("|".join(CHOICES["wiring"]), "Which roles and pins are wired. Default full."),
     "miswire": ("|".join(CHOICES["miswire"]), "A mistake that the rig file does not show."),
     "fitted": ("PART|none", "What is really in the socket."),
-    "socket_leakage": ("0..0.1", "What the socket itself draws from VDD at 3.3 V, in A."),
+    "mains": ("50|60", "The mains frequency, in Hz."),
+    **{key: (f"{low:g}..{high:g}", text) for key, (low, high, text) in RIG_NUMBERS.items()},
+    **{key: ("SEG17", text) for key, text in CONTACTS.items()},
     "fault": ("KIND[:INSTRUMENT][@N]", f"From the Nth operation on: {', '.join(FAULTS)}."),
     **{key: (f"{low:g}..{high:g}", text) for key, (low, high, text) in NUMBERS.items()},
     **{key: (example, text) for key, (_, example, text) in DEFECTS.items()},
@@ -88,6 +123,8 @@ KEYS = {
 
 @dataclass(frozen=True)
 class RigFault:
+    """A fault strikes one link from operation number `after` on."""
+
     kind: str
     target: str  # an instrument's name in the rig file, or "usb"
     after: int
@@ -95,16 +132,23 @@ class RigFault:
 
 @dataclass(frozen=True)
 class Settings:
+    """These are the checked `--sim` keys. `chip` is the part that the rig file names."""
+
     chip: Datasheet
     fitted: Datasheet | None
     seed: int = 0
+    realism: str = DEFAULT_REALISM
     pace: str = "fast"
+    mains: str = ""
+    adapter: str = "ft232h"
+    link: str = "socket"
     smu: str = "keithley2450"
     scope: str = "keysight-infiniivision"
     wiring: str = "full"
     miswire: str = ""
     fault: RigFault | None = None
-    socket_leakage: float = 0.0
+    rig: Mapping[str, float] = field(default_factory=dict)  # the RIG_NUMBERS that were given
+    contacts: Mapping[str, str] = field(default_factory=dict)  # the CONTACTS that were given
     part: Mapping[str, str] = field(default_factory=dict)  # the checked NUMBERS and DEFECTS keys
 
 
@@ -121,6 +165,7 @@ def parse_pairs(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
+    """Check the keys for a rig that tests `chip`. Raises SettingsError with a remedy."""
     values = {key.strip().lower(): str(value).strip() for key, value in given.items()}
     for key in values:
         if key not in KEYS:
@@ -134,18 +179,22 @@ def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
     seed = values.get("seed", "0")
     if not re.fullmatch(r"[0-9]{1,40}", seed):
         raise SettingsError(f"--sim seed={seed} is not a whole number from 0 up. Try seed=3.")
+    choices = {key: _choose(key, values[key], CHOICES[key]) for key in CHOICES if key in values}
+    if choices.get("miswire") == "allseg":
+        fitted = _with_other_strap(fitted)
     return Settings(
         sheet,
         fitted,
         int(seed),
         fault=_fault(values["fault"]) if "fault" in values else None,
-        socket_leakage=_socket_leakage(values.get("socket_leakage", "0")),
+        rig={key: _number(key, values[key]) for key in RIG_NUMBERS if key in values},
+        contacts={key: _contact(key, values[key], sheet) for key in CONTACTS if key in values},
         part={
             key: _part_value(key, value, fitted)
             for key, value in values.items()
             if key in NUMBERS or key in DEFECTS
         },
-        **{key: _choose(key, values[key], CHOICES[key]) for key in CHOICES if key in values},
+        **choices,
     )
 
 
@@ -157,11 +206,32 @@ def _choose(key: str, value: str, choices: Iterable[str]) -> str:
     return names[value.lower()]
 
 
-def _socket_leakage(value: str) -> float:
+def _with_other_strap(part: Datasheet | None) -> Datasheet:
+    if part is None or part.name not in _OTHER_STRAP:
+        raise SettingsError(
+            "--sim miswire=allseg needs a part with an allseg pad. "
+            f"Fit a {' or a '.join(_OTHER_STRAP)}."
+        )
+    return DATASHEETS[_OTHER_STRAP[part.name]]
+
+
+def _number(key: str, value: str) -> float:
+    low, high, meaning = (RIG_NUMBERS | NUMBERS)[key]
     with suppress(ValueError):
-        if 0 <= float(value) <= 0.1:
+        if low <= float(value) <= high:
             return float(value)
-    raise SettingsError(f"--sim socket_leakage={value}: give amperes from 0 to 0.1, like 2e-7.")
+    raise SettingsError(
+        f"--sim {key}={value}: give a plain number from {low:g} to {high:g}. {meaning}"
+    )
+
+
+def _contact(key: str, value: str, part: Datasheet) -> str:
+    if value.upper() not in (*part.pins, "SCL", "SDA"):
+        raise SettingsError(
+            f"--sim {key}={value}: the {part.name} has no such pin. Choose from "
+            f"COM0 to COM{part.coms - 1}, SEG0 to SEG{part.segs - 1}, SCL and SDA."
+        )
+    return value.upper()
 
 
 def _fault(value: str) -> RigFault:
@@ -185,13 +255,7 @@ def _part_value(key: str, value: str, part: Datasheet | None) -> str:
         raise SettingsError(f"{said} describes a part, but fitted=none. Drop one of the two.")
     if key in DEFECTS:
         return _defect(said, key, value.upper().replace(" ", ""), part)
-    low, high, meaning = NUMBERS[key]
-    try:
-        inside = low <= float(value) <= high
-    except ValueError:
-        inside = False
-    if not inside:
-        raise SettingsError(f"{said}: give a plain number from {low:g} to {high:g}. {meaning}")
+    _number(key, value)
     if key == "lcd_current" and not part.eight_com:
         raise SettingsError(
             f"{said}: the {part.name} has no LCD current of its own. Use operating_current."

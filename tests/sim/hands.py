@@ -36,8 +36,11 @@ def put(*values):
 
 
 class Hands:
+    """The rig is ideal unless a test asks for `realism="field"`."""
+
     def __init__(self, chip, **keys):
         self.chip = chip
+        keys = {"realism": "ideal"} | keys
         self.rig = VirtualRig(chip, {key: str(value) for key, value in keys.items()})
         self.control = Control(self.rig.control)
         self.circuit = self.rig._circuit
@@ -94,6 +97,19 @@ class Hands:
         self.tap(pin, closed=False)
         return volts
 
+    def watch(self, channel, seconds, count):
+        """Return the volts at the tip of a probe, with no relay moved."""
+        start = self.control.now()
+        self.wait(seconds)
+        probe = ScopeProbe(self.circuit, f"probe {channel}")
+        tip = self.circuit.probe_ratio[f"probe {channel}"]
+        return tip * probe.sample(start, seconds / count, count)
+
+    def lcd_current(self):
+        """Return the LCD rail's mean current over whole periods of the running display."""
+        periods = 10 * 2 * self.circuit._scan.frame
+        return self.read("vdd" if self.chip == S40 else "vlcd", periods).amps
+
     def steps(self, pin, count, step):
         """The middle of each of a period's steps, from the one that the scan begins with."""
         probe, origin = self.probe(pin), self.circuit._scan.origin
@@ -108,6 +124,8 @@ class Hands:
             device = usb_device(self.rig.control)
             self.ftdi.open_mpsse_from_device(device, direction=3, initial=3, frequency=1.5 * hz)
             self.ftdi.enable_3phase_clock(True)
+            if self.ftdi.has_drivezero:
+                self.ftdi.enable_drivezero_mode(0x07)
         self.ftdi.write_data(commands + b"\x87")
         return bytes(self.ftdi.read_data_bytes(replies, 2))
 

@@ -50,6 +50,10 @@ def instrument(rig, name):
         (S96, "fault=link_drop@0", "N from 1 up"),
         (S96, "fault=link_drop:dmm", "Choose from smu_vdd"),
         (S96, "fault=stale_capture:mux", "Aim it at scope"),
+        (S96, "hum=-1", "from 0 to 10"),
+        (S96, "mains=55", "Choose from 50, 60"),
+        (S40, "bad_contact=SEG40", "SEG39, SCL and SDA"),
+        (S40, "miswire=allseg", "Fit a CN91C4S48"),
         ("CN99", "seed=1", "Choose from CN90C4S40"),
     ],
 )
@@ -61,6 +65,19 @@ def test_a_bad_setting_is_refused_with_a_remedy(chip, pair, says):
 def test_a_key_given_twice_is_refused():
     with pytest.raises(SettingsError, match="twice"):
         parse_pairs(["open_pin=SEG1", "OPEN_PIN=SEG2"])
+
+
+def test_one_supply_cannot_be_swapped():
+    with pytest.raises(SettingsError, match="needs two supplies"):
+        VirtualRig(S96, {"wiring": "minimal", "miswire": "supplies_swapped"})
+
+
+def test_with_the_supplies_swapped_the_vdd_smu_raises_vlcd(hands):
+    rig = hands(S35, miswire="supplies_swapped")
+    with instrument(rig, "smu_vdd") as smu:
+        smu.query(":SOUR:FUNC VOLT;:SOUR:VOLT:ILIM 1e-3;:SOUR:VOLT 3.3;:OUTP ON;*OPC?")
+    rig.wait(0.05)
+    assert [entry.split(":")[0] for entry in rig.violations] == ["Power order"]
 
 
 def test_a_part_is_a_function_of_seed_and_serial():

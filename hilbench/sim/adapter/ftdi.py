@@ -2,7 +2,8 @@
 
 import errno
 
-from hilbench.sim.adapter.mpsse import FIFO, SET_BITS_DURATIONS, Mpsse
+from hilbench.sim.adapter.models import ADAPTERS
+from hilbench.sim.adapter.mpsse import SET_BITS_DURATIONS, Mpsse
 from hilbench.sim.circuit.fixture import Circuit
 from hilbench.sim.settings import Settings
 
@@ -17,14 +18,22 @@ _MPSSE_MODE = 2
 class FtdiAdapter:
     """The adapter serves one client at a time. Failures are OSErrors with libusb's numbers."""
 
-    def __init__(self, circuit: Circuit, settings: Settings) -> None:
+    def __init__(self, circuit: Circuit, settings: Settings, *, shifter: bool) -> None:
+        self.model = ADAPTERS[settings.adapter]
         self.round_trips = 0
         self.writes = 0
         self.set_bits = SET_BITS_DURATIONS[settings.seed % len(SET_BITS_DURATIONS)]
         self._circuit, self._clock = circuit, circuit.clock
         self._fault = settings.fault
         sda_return = settings.miswire != "no_sda_return"
-        self._engine = Mpsse(circuit.bus, circuit.violations, self.set_bits, sda_return)
+        self._engine = Mpsse(
+            self.model,
+            circuit.bus,
+            circuit.violations,
+            self.set_bits,
+            sda_return=sda_return,
+            shifter=shifter,
+        )
         self._mpsse_on = False
         self._latency_ms = 16
         self._last_packet = 0.0
@@ -47,6 +56,7 @@ class FtdiAdapter:
             circuit.catch_up()
             self._mpsse_on = mpsse
             self._engine.reset(circuit.time)
+            circuit.transferred(circuit.time)
 
     def control(self, request: int, value: int) -> bytes:
         self.round_trips += 1
@@ -91,8 +101,9 @@ class FtdiAdapter:
             return
         engine.commands += data
         self._run()
-        if len(engine.replies) >= FIFO and len(engine.commands) > FIFO:
-            del engine.commands[FIFO:]
+        fifo = self.model.fifo
+        if len(engine.replies) >= fifo and len(engine.commands) > fifo:
+            del engine.commands[fifo:]
             self._clock.wait_until(self._clock.now() + timeout)
             raise OSError(errno.ETIMEDOUT, "Operation timed out")
 

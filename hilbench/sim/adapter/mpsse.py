@@ -2,22 +2,35 @@
 
 import re
 
+from hilbench.sim.adapter.models import AdapterModel
 from hilbench.sim.circuit.bus import Bus
 from hilbench.sim.violations import Violations
 
-FIFO = 1024
 SET_BITS_DURATIONS = (50e-9, 150e-9, 500e-9)  # FTDI does not publish it
 _SCL, _SDA_OUT, _SDA_IN = 1, 2, 4
 _WRITE_FALLING, _BITS, _READ_FALLING, _LSB_FIRST, _WRITE, _READ = 1, 2, 4, 8, 0x10, 0x20
 _PADDING = re.compile(rb"(\x80..)\1*", re.DOTALL)
 _SYNC_PROBES = (0xAA, 0xAB)  # sent on purpose, to get the bad-command reply
-_ARGUMENTS = {0x82: 2, 0x86: 2, 0x9E: 2} | dict.fromkeys(
+_OPEN_DRAIN = 0x9E
+_ARGUMENTS = {0x82: 2, 0x86: 2, _OPEN_DRAIN: 2} | dict.fromkeys(
     (0x81, 0x83, 0x84, 0x85, 0x87, 0x8A, 0x8B, 0x8C, 0x8D, 0x96, 0x97), 0
 )
 
 
 class Mpsse:
-    def __init__(self, bus: Bus, log: Violations, set_bits: float, sda_return: bool) -> None:
+    """`set_bits` is how long opcode 80 lasts, and `sda_return` is whether AD2 reaches SDA."""
+
+    def __init__(
+        self,
+        model: AdapterModel,
+        bus: Bus,
+        log: Violations,
+        set_bits: float,
+        *,
+        sda_return: bool,
+        shifter: bool,
+    ) -> None:
+        self._model, self._shifter = model, shifter
         self.commands = bytearray()
         self.replies = bytearray()
         self.flushed = False
@@ -29,6 +42,7 @@ class Mpsse:
     def reset(self, at: float) -> None:
         self.commands.clear()
         self._value, self._outputs = 0xFF, 0
+        self._open_drain = 0
         self._high_byte = 0xFF
         self._divisor, self._base_hz = 0, 12e6
         self._three_phase = self._loopback = False
@@ -44,17 +58,29 @@ class Mpsse:
             self._bus.pull_scl(at, False)
 
     def _data_in(self, at: float) -> bool:
-        return self._bus.read_gate(at) or not self._sda_return
+        high = self._bus.read_gate(at) or not self._sda_return
+        return high or (not self._shifter and self._pushes_sda(at))
+
+    def _pushes_sda(self, at: float) -> bool:
+        """Return whether AD1 drives SDA high, and log it if the part is pulling SDA low."""
+        if not self._value & self._outputs & ~self._open_drain & _SDA_OUT:
+            return False
+        self._bus.run_until(at)
+        if self._bus.sda.part:
+            self._log.add("Bus contention", "AD1 drives SDA high while the part pulls it low")
+        return True
 
     def run(self, at: float) -> float:
         """Run whole commands until the reply FIFO is full; return when that was."""
         self._time = at
         data, done = bytes(self.commands), 0
-        while done < len(data) and len(self.replies) < FIFO:
+        while done < len(data) and len(self.replies) < self._model.fifo:
             size = self._execute(data, done)
             if not size:
                 break
             done += size
+            if not self._shifter:
+                self._pushes_sda(self._time)
         del self.commands[:done]
         return self._time
 
@@ -70,7 +96,7 @@ class Mpsse:
             return run.end() - at
         if 0x10 <= opcode < 0x40:
             return self._shift_command(opcode, data, at)
-        if opcode not in _ARGUMENTS:
+        if opcode not in _ARGUMENTS or (opcode == _OPEN_DRAIN and not self._model.has_open_drain):
             self.replies += bytes((0xFA, opcode))
             if opcode not in _SYNC_PROBES:
                 self._log.add("Unknown MPSSE opcode", f"{opcode:02X}h")
@@ -82,7 +108,6 @@ class Mpsse:
         return size
 
     def _setting(self, opcode: int, arguments: bytes) -> None:
-        # Drive-zero (9E) and adaptive clocking change nothing here: the pins only work switches.
         if opcode == 0x81:
             inputs = 0xFF if self._data_in(self._time) else 0xFF ^ _SDA_IN
             self.replies.append(self._value & self._outputs | inputs & ~self._outputs)
@@ -100,6 +125,8 @@ class Mpsse:
             self._base_hz = 60e6 if opcode == 0x8A else 12e6
         elif opcode in (0x8C, 0x8D):
             self._three_phase = opcode == 0x8C
+        elif opcode == _OPEN_DRAIN:
+            self._open_drain = arguments[0]
         elif opcode == 0x96:
             self._log.add("Adaptive clocking", "AD7 is not wired to SCL")
 
@@ -121,7 +148,7 @@ class Mpsse:
         return size
 
     def _shift(self, opcode: int, byte: int, bits: int) -> int:
-        """Each bit is a set-up phase, a clock pulse and, with three phases, a hold."""
+        """Clock out bits, each as a set-up phase, a pulse and, with three phases, a hold."""
         pull_scl, pull_sda = self._bus.pull_scl, self._bus.pull_sda
         half, at = (1 + self._divisor) / self._base_hz, self._time
         hold = half if self._three_phase else 0.0

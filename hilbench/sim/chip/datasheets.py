@@ -57,6 +57,10 @@ class Datasheet:
     def pins(self) -> tuple[str, ...]:
         return (*(f"COM{n}" for n in range(self.coms)), *(f"SEG{n}" for n in range(self.segs)))
 
+    def least_high_input(self, vdd: float) -> float:
+        """Return the datasheet's minimum VIH, in volts."""
+        return 1.4 if self.eight_com else (1 - self.input_low) * vdd
+
     def contrast(self, evr: int) -> float:
         """Return the drive voltage as a share of the LCD supply."""
         return 30 / (30 + evr) if self.eight_com else 1 - 0.025 * evr

@@ -1,7 +1,8 @@
 """A running display gives each output a level at each step, and draws current to do so."""
 
 import math
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,13 @@ from hilbench.sim.chip.registers import ControlLogic
 from hilbench.sim.circuit.source import Floats
 
 Indexes = NDArray[np.int64]
+Transient = tuple[Floats, float]  # volts at the start of each step, and their time constant
 
 EDGE_TAU = 8e-6  # the output buffers at normal bias current
 SPIKE_TAU = 20e-6
 PULSE_DECAY = 3.0  # time constants of the supply's current pulse in one step
 PULSE_PEAK = PULSE_DECAY / (1 - math.exp(-PULSE_DECAY))
-_LANDMARKS = np.array([0, 2, 5, 10, 15, 20, 30, 50, 100, 200]) * 1e-6
+_LANDMARKS = np.array([0, 0.01, 0.3, 1, 2, 5, 10, 15, 20, 30, 50, 100, 200]) * 1e-6
 
 
 @cache
@@ -30,6 +32,14 @@ def _pattern(coms: int, bias: int, by_frame: bool, flip: bool, com: int, cell: i
         lit = np.array([[cell], [0]]) >> (coms - 1 - slot) & 1
         first = np.where(lit, bias, bias - 2)
     return np.where(second != flip, bias - first, first)
+
+
+def _decay(transients: Iterable[Transient], entries: Indexes, age: Floats) -> Floats:
+    volts = np.zeros(len(age))
+    for table, tau in transients:
+        alive = np.flatnonzero(age < 15 * tau)
+        volts[alive] += table.take(entries[alive]) * np.exp(-age[alive] / tau)
+    return volts
 
 
 class DisplayScan:
@@ -55,6 +65,9 @@ class DisplayScan:
             self._cells = [0 if mode.aoff else (1 << coms) - 1] * segs
         else:
             self._cells = logic.cells[:segs]
+        flip = part.answers["first_polarity"] == "COM high"
+        self._scheme = (coms, part.sheet.bias, bool(mode.lf), flip)
+        self.edge_tau = EDGE_TAU / BIAS_CURRENT[mode.sr]
         self.steady, self.pulsed = self._current_shares()
 
     def _current_shares(self) -> tuple[float, float]:
@@ -70,7 +83,8 @@ class DisplayScan:
         rate = part.frame_hz[mode.fr] / part.frame_hz[0] * (1.0 if mode.lf else 1.6)
         return steady, (0.8 - bias) * picture * rate * part.sheet.contrast(mode.evr)
 
-    def _levels(self, vdd: float, vlcd: float) -> Floats:
+    def levels(self, vdd: float, vlcd: float) -> Floats:
+        """Return the volts of each level, from the bottom up."""
         part = self.part
         bottom, top = (vlcd, vdd) if part.sheet.vlcd_is_bottom else (0.0, vlcd)
         drive = max(0.0, top - bottom) * part.sheet.contrast(self.mode.evr) * part.drive_gain
@@ -79,18 +93,30 @@ class DisplayScan:
         return np.array([bottom + drive * share for share in (0, *part.bias_levels, 1)])
 
     def _numbers(self, output: str) -> Indexes:
-        sheet, number = self.part.sheet, int(output[3:])
-        flip = self.part.answers["first_polarity"] == "COM high"
+        number = int(output[3:])
         com, cell = (number, 0) if output.startswith("COM") else (-1, self._cells[number])
-        return _pattern(sheet.coms, sheet.bias, bool(self.mode.lf), flip, com, cell)
+        return _pattern(*self._scheme, com, cell)
 
     def volts(self, output: str, vdd: float, vlcd: float) -> Floats:
-        table = self._levels(vdd, vlcd)[self._numbers(output)]
+        table = self.levels(vdd, vlcd)[self._numbers(output)]
         return table + self.part.dc_offset if output.startswith("SEG") else table
+
+    @cached_property
+    def step_changes(self) -> Floats:
+        """Return how far each output moves as each step begins, as a share of the drive.
+
+        There is a row for each output, in pin order, which holds a flattened table.
+        """
+        sheet = self.part.sheet
+        sources = [*((com, 0) for com in range(sheet.coms)), *((-1, cell) for cell in self._cells)]
+        numbers = np.array([_pattern(*self._scheme, *source) for source in sources])
+        shares = np.array([0, *self.part.bias_levels, 1])[numbers]
+        changes: Floats = shares - np.roll(shares, 1, axis=2)
+        return changes.reshape(len(sources), -1)
 
     def spikes(self, output: str, vdd: float, vlcd: float) -> Floats:
         """Return the spike, in volts, that a COM gets as each idle step begins."""
-        bias, levels, numbers = self.part.sheet.bias, self._levels(vdd, vlcd), self._numbers(output)
+        bias, levels, numbers = self.part.sheet.bias, self.levels(vdd, vlcd), self._numbers(output)
         size = min(1.15, (levels[-1] - levels[0]) / bias) * self.part.spike
         table: Floats = size * ((numbers == bias - 1) * 1.0 - (numbers == 1))
         return table
@@ -103,20 +129,36 @@ class DisplayScan:
         blank = (since * self.blink_hz % 1 >= 0.5) & (since > 0)
         return steps % self.steps + self.steps * blank
 
-    def sample(self, table: Floats, spikes: Floats | None, rc: float, times: Floats) -> Floats:
-        position = (times - self.origin) / self.step
-        steps = np.floor(position).astype(np.int64)
+    def sample(
+        self,
+        table: Floats,
+        rc: float,
+        spikes: Iterable[Transient],
+        rails: tuple[float, float],
+        times: Floats,
+    ) -> Floats:
+        """Return the volts of a driven node, whose load slows each edge by `rc` seconds."""
+        steps, age = self._locate(times)
         entries = self._entries(steps)
         volts: Floats = table.take(entries)
-        tau = rc + EDGE_TAU / BIAS_CURRENT[self.mode.sr]
-        age = (position - steps) * self.step
+        tau = rc + self.edge_tau
         young = np.flatnonzero(age < 12 * max(tau, SPIKE_TAU))
         age = age[young]
         edge = (table.take(self._entries(steps[young] - 1)) - volts[young]) * np.exp(-age / tau)
-        if spikes is not None:
-            edge += spikes.take(entries[young]) * np.exp(-age / SPIKE_TAU)
-        volts[young] = np.clip(volts[young] + edge, table.min(), table.max())  # by the rails
+        edge += _decay(spikes, entries[young], age)
+        volts[young] = np.clip(volts[young] + edge, *rails)
         return volts
+
+    def sample_floating(self, transients: Iterable[Transient], times: Floats) -> Floats:
+        """Return the volts of a node that has no level of its own."""
+        steps, age = self._locate(times)
+        return _decay(transients, self._entries(steps), age)
+
+    def _locate(self, times: Floats) -> tuple[Indexes, Floats]:
+        """Return the step that each time lies in, and the seconds since that step began."""
+        position = (times - self.origin) / self.step
+        steps = np.floor(position).astype(np.int64)
+        return steps, (position - steps) * self.step
 
     def _steps_in(self, start: float, stop: float) -> Indexes:
         first, last = (math.floor((at - self.origin) / self.step) for at in (start, stop))

@@ -13,9 +13,12 @@ _LOST, _IDLE, _ADDRESSED, _COMMANDS, _DATA, _READING = range(6)
 class I2cSlave:
     """The slave sees the lines as the input stages report them, and says when it pulls SDA low."""
 
-    def __init__(self, logic: ControlLogic, *, ready_at: float, reset: bool) -> None:
+    def __init__(
+        self, logic: ControlLogic, dice: random.Random, *, ready_at: float, reset: bool
+    ) -> None:
         self.logic = logic
         self.pulls_sda = False
+        self._dice = dice
         self._ready_at = ready_at
         self._state = _IDLE if reset else _LOST  # only a STOP ends _LOST
         self._cell_bits = logic.part.sheet.coms
@@ -47,7 +50,7 @@ class I2cSlave:
         if self._sending:
             if clocks == 9 and (sda or not self._more):
                 self._state = _IDLE
-        elif clocks == 1 and self._nack_rate and random.random() < self._nack_rate:
+        elif clocks == 1 and self._nack_rate and self._dice.random() < self._nack_rate:
             self._state = _IDLE
         elif clocks <= 8:
             self._byte = self._byte << 1 | sda

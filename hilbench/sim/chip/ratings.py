@@ -12,6 +12,7 @@ _VLCD_IS_UP, _VDD_IS_UP = 0.5, 2.0
 
 
 def check_ratings(state: CircuitState, inputs: Mapping[str, float], log: Violations) -> None:
+    """Log each rating that is broken. `inputs` are the volts at the part's SCL and SDA."""
     if state.part is None:
         return
     vdd, vlcd = state.vdd, state.vlcd
@@ -37,7 +38,7 @@ def check_ratings(state: CircuitState, inputs: Mapping[str, float], log: Violati
         hold(name, volts, vdd + RAIL_MARGIN)
     if state.smu.mode != "open":
         net = state.net(PIN_SMU)
-        for pin in net & state.part.outputs.keys():
+        for pin in net & state.pads.keys():
             levels = state.solve(net).volts
             for extreme in (levels.min(), levels.max()):
                 hold(pin, float(extreme), max(vdd, vlcd) + RAIL_MARGIN)

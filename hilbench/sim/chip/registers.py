@@ -9,6 +9,8 @@ from hilbench.sim.violations import Violations
 
 @dataclass
 class Registers:
+    """These fields carry the datasheets' names, and start at the 4-COM parts' reset values."""
+
     fr: int = 0
     lf: int = 0
     sr: int = 2
@@ -23,7 +25,15 @@ class Registers:
 class ControlLogic:
     """The logic lives from a power-up to the next power-down. A cell holds COM0 in its top bit."""
 
-    def __init__(self, part: Specimen, violations: Violations, *, reset: bool, vlcd: float) -> None:
+    def __init__(
+        self,
+        part: Specimen,
+        violations: Violations,
+        dice: random.Random,
+        *,
+        reset: bool,
+        vlcd: float,
+    ) -> None:
         self.part = part
         self.vlcd = vlcd
         self.changed = False
@@ -31,10 +41,10 @@ class ControlLogic:
         self._violations = violations
         self.cells = [0] * sheet.registers
         for address in range(sheet.registers):
-            self._store(address, random.getrandbits(sheet.coms))
+            self._store(address, dice.getrandbits(sheet.coms))
         self._reset()
         if not reset:
-            bits = random.getrandbits
+            bits = dice.getrandbits
             self.registers = Registers(bits(2), bits(1), bits(2), 0, bits(1), bits(5), 0, bits(1))
 
     def _defaults(self) -> Registers:

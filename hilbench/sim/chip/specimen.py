@@ -18,7 +18,7 @@ FRAME_TABLES = {
 
 
 def open_points(sheet: Datasheet) -> dict[str, list[str]]:
-    """Return the points that this datasheet leaves open, with every answer that a specimen may give."""
+    """Return the points that this datasheet leaves open, each with its possible answers."""
     points = {
         "first_polarity": ["COM low", "COM high"],
         "rst_reads": ["0", "1"],
@@ -165,6 +165,7 @@ class Specimen:
         return self._vil * scale, self._vih * scale
 
     def truth(self) -> dict[str, Any]:
+        """Return the part's own values, which include nothing of the rig around it."""
         plain = (
             "frame_hz blink_hz standby_current lcd_standby_current operating_current lcd_current "
             "vol input_leakage dc_offset drive_gain bias_levels min_vdd max_scl_hz defect answers"

@@ -6,13 +6,16 @@ from hilbench.sim.chip.bus_timing import TimingCheck
 from hilbench.sim.chip.i2c_slave import I2cSlave
 from hilbench.sim.circuit.bus_line import BusLine
 
-READ_GATE_VOLTS = 1.5
 OUTPUT_DELAY = 120e-9  # from the part seeing SCL fall to its SDA output changing
 LONGEST_VCD_GAP_NS = 1_000_000
 
 
 class Bus:
-    def __init__(self) -> None:
+    """The adapter reads SDA as high above `read_threshold` volts."""
+
+    def __init__(self, read_threshold: float) -> None:
+        self.scl_releases = 0
+        self._read_threshold = read_threshold
         self.scl, self.sda = BusLine(), BusLine()
         self.lines = {"SCL": self.scl, "SDA": self.sda}
         self._slave: I2cSlave | None = None
@@ -63,6 +66,7 @@ class Bus:
             self.run_until(at)
             line.master = low
             line.move(at)
+            self.scl_releases += not low
             if self._check and not line.connections.lifted:
                 self._check.scl(at, not low, line.tau)
 
@@ -77,12 +81,12 @@ class Bus:
 
     def read_gate(self, at: float) -> bool:
         self.run_until(at)
-        line, connections = self.sda, self.sda.connections
-        if connections.lifted:
-            return not connections.stuck and (
-                connections.low if line.master else connections.high
-            ) > (READ_GATE_VOLTS)
-        return line.volts(at) > READ_GATE_VOLTS
+        line, wired = self.sda, self.sda.connections
+        if wired.lifted:
+            volts = 0.0 if wired.stuck else wired.low if line.master else wired.high
+        else:
+            volts = line.volts(at)
+        return volts > self._read_threshold
 
     def vcd(self) -> str:
         """Return the recent edges as a VCD file, with long pauses shortened."""

@@ -10,9 +10,7 @@ import numpy as np
 from hilbench.sim.circuit.source import INSULATION, OPEN, Floats, connect
 from hilbench.sim.ports import Drive, Terminals
 
-PULL_UP = 2200.0
-CAPACITANCE = 50e-12
-TAP_CAPACITANCE = 45e-12
+PAD_FARADS = 10e-12  # assumed: the most that the I2C specification allows a pin
 SWITCH_OHMS = 1.0
 FASTEST_EDGE = 10e-9  # time constant
 HISTORY = 10_000  # edges; up to twice as many are held
@@ -22,19 +20,21 @@ HISTORY = 10_000  # edges; up to twice as many are held
 class Connections:
     """These values say what is connected to a wire."""
 
+    pull_up: float = math.inf
+    farads: float = 0.0
+    ito: float = 0.0  # ohms between the wire and the part's pad
     high: float = 0.0  # VPU
     low: float = 0.0  # VLOW
     vdd: float = 0.0
     leakage: float = 0.0
-    part_siemens: float = 0.0  # the part's pull-down, when it is on
+    part_siemens: float = 0.0  # the part's pull-down and the glass track, when it is on
     probe_siemens: float = 0.0
     lifted: bool = False
-    tapped: bool = False
     stuck: bool = False
     smu: Drive = OPEN
 
     def settle(self, master: bool, part: bool) -> tuple[Terminals, float] | None:
-        """Return the resting state and time constant under these pull-downs, or None if afloat."""
+        """Return the resting state and the time constant, or None if the wire floats."""
         if self.lifted and not part and self.smu.mode == "open":
             return None
         branches = [(INSULATION + self.probe_siemens + part * self.part_siemens, 0.0)]
@@ -42,13 +42,13 @@ class Connections:
             branches.append((2 * self.leakage / self.vdd, self.vdd / 2))
         if not self.lifted:
             branches += [
-                (1 / PULL_UP, self.high),
+                (1 / self.pull_up, self.high),
                 (master / SWITCH_OHMS, self.low),
                 (self.stuck / SWITCH_OHMS, 0.0),
             ]
         siemens = sum(g for g, _ in branches)
         rest = Terminals(sum(g * v for g, v in branches) / siemens, 0.0, False)
-        tau = max(FASTEST_EDGE, (CAPACITANCE + self.tapped * TAP_CAPACITANCE) / siemens)
+        tau = max(FASTEST_EDGE, self.farads / siemens)
         if self.smu.mode == "open":
             return rest, tau
         volts, amps, limited = connect(self.smu, np.array(rest.volts), siemens)
@@ -56,12 +56,14 @@ class Connections:
 
 
 class BusLine:
+    """This is SCL or SDA. Its volts are those on the rig's side of any glass track."""
+
     def __init__(self) -> None:
         self.connections = Connections()
         self.master = self.part = False  # who pulls it low
         self.seen = False  # what the part's input stage reports
         self.flips_at = math.inf
-        self.tau = FASTEST_EDGE
+        self.tau = FASTEST_EDGE  # of the last edge, as it reaches the part's pad
         self._turns_low, self._turns_high = -math.inf, math.inf
         self._rests: list[tuple[Terminals, float] | None] = [None] * 4
         # Start, first volts, final volts, time constant, pulled low.
@@ -89,10 +91,15 @@ class BusLine:
             final, tau = rest[0].volts, rest[1]
         else:
             final, tau = min(first, self.connections.vdd), FASTEST_EDGE
-        self.tau = tau
         self.edges.append(
             (at, first, final, tau, self.master or self.part or self.connections.stuck)
         )
+        if ito := self.connections.ito:
+            tau += ito * PAD_FARADS
+            if self.part:  # the pad lies below the wire by the drop along the track
+                share = 1 - ito * self.connections.part_siemens
+                first, final = first * share, final * share
+        self.tau = tau
         if self.seen:
             ahead, beyond = first - self._turns_low, self._turns_low - final
         else:

@@ -9,18 +9,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hilbench.sim.chip.bus_timing import TimingCheck
-from hilbench.sim.chip.datasheets import TEST_VDD
 from hilbench.sim.chip.display import DisplayScan
 from hilbench.sim.chip.i2c_slave import I2cSlave
 from hilbench.sim.chip.ratings import check_ratings
 from hilbench.sim.chip.registers import ControlLogic
 from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.circuit.bus import Bus
-from hilbench.sim.circuit.bus_line import PULL_UP, Connections
+from hilbench.sim.circuit.bus_line import Connections
+from hilbench.sim.circuit.capacitance import Harness
+from hilbench.sim.circuit.decoupling import Capacitor
+from hilbench.sim.circuit.hazards import check_board, check_direct_bus, check_direct_high_level
+from hilbench.sim.circuit.interference import Interference
 from hilbench.sim.circuit.source import OPEN
 from hilbench.sim.circuit.state import CircuitState
 from hilbench.sim.circuit.supply import BOTTOM_VOLTS, PowerOnReset, RailRamp
 from hilbench.sim.circuit.wiring import (
+    ADAPTER_VOLTS,
     CHANGEOVERS,
     LIFTS,
     PIN_SMU,
@@ -30,12 +34,15 @@ from hilbench.sim.circuit.wiring import (
     Wiring,
     join,
 )
+from hilbench.sim.conditions import Conditions
 from hilbench.sim.ports import Clock, Drive, Terminals
+from hilbench.sim.seating import Seating
 from hilbench.sim.settings import Settings
 from hilbench.sim.violations import Violations
 
 RELAY_OPENS, RELAY_CLOSES = 2e-3, 3.8e-3
 DRY_AMPS = 10e-6
+VOL_AMPS = 3e-3
 WAKE_TIME = 100e-6
 HISTORY = 500  # epochs; up to twice as many are held
 _BLIND = (-math.inf, math.inf)
@@ -49,22 +56,34 @@ class Epoch:
     state: CircuitState
     ramps: dict[str, RailRamp]
     drives: dict[str, Drive]
+    interference: Interference
+    bus_siemens: dict[str, float]  # the pull-up of each bus line that has one
     bus_source: Terminals | None  # the pin SMU, when it is on SCL or SDA
 
 
 class Circuit:
     """This is the whole live circuit. Callers hold `lock`, and never wait while they do."""
 
-    def __init__(self, settings: Settings, wiring: Wiring, clock: Clock) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        wiring: Wiring,
+        conditions: Conditions,
+        clock: Clock,
+        seating: Seating,
+    ) -> None:
         self.lock = threading.Lock()
         self.clock = clock
         self.violations = Violations()
-        self.bus = Bus()
+        self.bus = Bus(conditions.read_threshold)
         self.time = 0.0  # at the real pace, a bus transfer carries this ahead of the clock
         self.drives = dict.fromkeys(("vdd", "vlcd", "pin", "logic_high", "logic_low"), OPEN)
         self.sda_stuck = False
         self.logic: ControlLogic | None = None
-        self._settings, self._wiring = settings, wiring
+        self._wiring, self._conditions = wiring, conditions
+        self._harness = Harness(settings.fitted or settings.chip, wiring.wired_pins, conditions)
+        self._capacitor = Capacitor(conditions.decoupling, conditions.absorption)
+        self._scl_releases = 0
         dice = random.Random(f"{settings.seed}/probes")
         self.probe_ratio = {p: PROBE_RATIO * dice.uniform(0.996, 1.004) for p in wiring.probed}
         self._probe_ohms = {p: PROBE_OHMS * dice.uniform(0.996, 1.004) for p in wiring.probed}
@@ -77,22 +96,29 @@ class Circuit:
         self._ramps: dict[str, RailRamp] = {}
         self._scan: DisplayScan | None = None
         self._scan_ends = math.inf
-        self.insert("")
+        self.insert(seating)
 
     @property
     def powered(self) -> bool:
         return any(drive.output_on for drive in self.drives.values())
 
-    def insert(self, serial: str) -> None:
+    @property
+    def part(self) -> Specimen | None:
+        return self.seating.part
+
+    def insert(self, seating: Seating) -> None:
+        """Put a unit in the socket, in place of the one that was there."""
         self.violations.next_part()
         if self.powered:
-            self.violations.add("Hot insertion", f"{serial!r} went in while an output was on")
+            self.violations.add(
+                "Hot insertion", f"{seating.serial!r} went in while an output was on"
+            )
         else:  # an operator is slower than any discharge
-            self._ramps = {
-                rail: RailRamp() for rail in ("vdd", "vlcd") if rail in self._wiring.roles
-            }
-        given = self._settings
-        self.part = Specimen(given.fitted, given.seed, serial, given.part) if given.fitted else None
+            empty = RailRamp(self._capacitor, self._capacitor.at_rest())
+            self._ramps = {rail: empty for rail in ("vdd", "vlcd") if rail in self._wiring.roles}
+        self.seating = seating
+        self._power_up_dice, self._bus_dice = seating.dice("power-up"), seating.dice("bus")
+        self._interference = Interference.draw(self._conditions, self.time, seating.dice("mains"))
         self._reset = PowerOnReset()
         self._sleep()
         self._rewire()
@@ -120,6 +146,18 @@ class Circuit:
         """Note that the adapter has worked the bus up to this time, then do what fell due."""
         self._pass(until)
         self.advance(until)
+        pulses, self._scl_releases = (
+            self.bus.scl_releases - self._scl_releases,
+            self.bus.scl_releases,
+        )
+        if self.part and not self._wiring.has_shifter:
+            state = self._state()
+            self._check_limits(state, self._input_volts())
+            if pulses > 1:  # a single release only lets the bus go idle
+                check_direct_bus(
+                    state.vdd, dict.fromkeys(self._input_volts(), ADAPTER_VOLTS), self.violations
+                )
+                check_direct_high_level(self.part.sheet, state.vdd, self.violations)
 
     def _pass(self, to: float) -> None:
         self.time = max(self.time, to)
@@ -156,9 +194,15 @@ class Circuit:
             # Only the CN90C8S35's datasheet puts conditions on the power-on reset.
             target = self.drives["vdd"].level
             reset = not part.sheet.eight_com or self._reset.works(self.time, target, part.min_vdd)
-            self.logic = ControlLogic(part, self.violations, reset=reset, vlcd=vlcd)
-            slave = I2cSlave(self.logic, ready_at=self.time + WAKE_TIME, reset=reset)
-            self.bus.attach(self.time, slave, TimingCheck(part.sheet, self.violations))
+            self.logic = ControlLogic(
+                part, self.violations, self._power_up_dice, reset=reset, vlcd=vlcd
+            )
+            slave = I2cSlave(
+                self.logic, self._bus_dice, ready_at=self.time + WAKE_TIME, reset=reset
+            )
+            on_bus = self.seating.open_contacts.isdisjoint(self.bus.lines)
+            check = TimingCheck(part.sheet, self.violations) if on_bus else None
+            self.bus.attach(self.time, slave, check)
             self._follow_registers(self.logic)
         self._reset.follow(self.time, vdd, part.min_vdd)
 
@@ -168,6 +212,8 @@ class Circuit:
         vlcd = volts.get("vlcd", volts["vdd"] if strap == "vdd" else 0.0)
         return CircuitState(
             self.part,
+            self.seating.pads,
+            self.seating.undriven,
             self.logic is not None,
             self._scan,
             volts["vdd"],
@@ -176,7 +222,8 @@ class Circuit:
             self._nets,
             self._probe_ohms,
             self.drives["pin"],
-            self._settings.socket_leakage / TEST_VDD,
+            self._harness,
+            self._conditions,
         )
 
     def refresh(self) -> None:
@@ -200,43 +247,79 @@ class Circuit:
             for rail, ramp in self._ramps.items()
         }
         self._connect_bus(state)
-        check_ratings(state, self._input_volts(), self.violations)
+        self._check_limits(state, self._input_volts())
         if self.logic:
             self.logic.vlcd = state.vlcd
             if all(ramp.until == math.inf for ramp in self._ramps.values()):
                 self.logic.check_evr()
+        siemens = 1 / self._conditions.pull_up
+        pull_ups = {name: siemens for name, lift in LIFTS.items() if lift not in self._closed}
         self._epochs.append(
-            Epoch(self.time, state, self._ramps, dict(self.drives), self._bus_source())
+            Epoch(
+                self.time,
+                state,
+                self._ramps,
+                dict(self.drives),
+                self._interference,
+                pull_ups,
+                self._bus_source(),
+            )
         )
         if len(self._epochs) > 2 * HISTORY:
             del self._epochs[:-HISTORY]
 
+    def _check_limits(self, state: CircuitState, inputs: dict[str, float]) -> None:
+        if self._wiring.is_board:
+            check_board(state.vdd, self.violations)
+        if self._wiring.has_shifter:
+            check_ratings(state, inputs, self.violations)
+            return
+        # Nothing can take an idle bus off 3.3 V while the supply is off, rising or falling.
+        settled = self.drives["vdd"].output_on and self._ramps["vdd"].until == math.inf
+        if self.part and settled and state.vdd > BOTTOM_VOLTS:
+            check_direct_bus(state.vdd, inputs, self.violations)
+        lifted = {name: volts for name, volts in inputs.items() if LIFTS[name] in self._closed}
+        check_ratings(state, lifted, self.violations)
+
+    def _follows(self, role: str) -> bool:
+        """Return whether a bus level follows this SMU, which it does through the shifter."""
+        return CHANGEOVERS[role] in self._closed and self._wiring.has_shifter
+
     def _follower(self, role: str, otherwise: float) -> float:
-        if CHANGEOVERS[role] not in self._closed:
+        if not self._follows(role):
             return otherwise
         drive = self.drives[role]
         return drive.level if drive.mode == "voltage" else 0.0
 
     def _connect_bus(self, state: CircuitState) -> None:
-        part = self.part
+        rig = self._conditions
+        supply = state.vdd if self._wiring.has_shifter else ADAPTER_VOLTS
         for name, line in self.bus.lines.items():
+            part = None if name in self.seating.open_contacts else self.part
             net = state.net(name)
             connections = Connections(
-                high=self._follower("logic_high", state.vdd),
+                pull_up=rig.pull_up,
+                farads=rig.bus_capacitance - (0.0 if len(net) > 1 else rig.mux_bus_capacitance),
+                ito=rig.ito,
+                high=self._follower("logic_high", supply),
                 low=self._follower("logic_low", 0.0),
                 vdd=state.vdd,
                 leakage=part.input_leakage if part else 0.0,
-                part_siemens=3e-3 / part.vol if part else 0.0,
+                part_siemens=1 / (part.vol / VOL_AMPS + rig.ito) if part else 0.0,
                 probe_siemens=state.probe_siemens(net),
                 lifted=LIFTS[name] in self._closed,
-                tapped=len(net) > 1,
                 stuck=self.sda_stuck and name == "SDA",
                 smu=state.smu if PIN_SMU in net else OPEN,
             )
             line.connect(self.time, connections, part.thresholds(state.vdd) if part else _BLIND)
 
     def _input_volts(self) -> dict[str, float]:
-        return {name: rest.volts for name, line in self.bus.lines.items() if (rest := line.rest())}
+        """Return the resting volts of each bus line that reaches the part."""
+        return {
+            name: rest.volts
+            for name, line in self.bus.lines.items()
+            if (rest := line.rest()) and name not in self.seating.open_contacts
+        }
 
     def _bus_source(self) -> Terminals | None:
         lines = self.bus.lines.values()
@@ -249,11 +332,11 @@ class Circuit:
         for name in inputs:
             if role == "pin" and PIN_SMU in state.net(name):
                 inputs[name] += volts
-            elif role == "logic_high" and CHANGEOVERS[role] in self._closed:
+            elif role == "logic_high" and self._follows(role):
                 inputs[name] = self._follower(role, 0.0) + volts
         if role == "pin" and state.smu.mode == "voltage":
             state = replace(state, smu=replace(state.smu, level=state.smu.level + volts))
-        check_ratings(state, inputs, self.violations)
+        self._check_limits(state, inputs)
 
     def set_coil(self, relay: Relay, closed: bool) -> None:
         if closed == (relay in self._coils):
@@ -268,7 +351,7 @@ class Circuit:
     def _rewire(self) -> None:
         contacts = self._wiring.contacts
         wires = [contacts[relay] for relay in self._closed if relay in contacts]
-        self._nets = join([*self._wiring.wires, *wires, self.part.short if self.part else ()])
+        self._nets = join([*self._wiring.wires, *wires, self.seating.short])
         self.refresh()
 
     def _check_cold(self, relay: Relay) -> None:
@@ -295,7 +378,7 @@ class Circuit:
         self._rewire()
         amps, sda = abs(self._smu_amps() - before), self.bus.sda
         if relay == LIFTS["SDA"] and sda.part and not sda.master:
-            amps += sda.connections.high / PULL_UP
+            amps += sda.connections.high / self._conditions.pull_up
         if amps > DRY_AMPS:
             self._under_load(relay, f"{amps * 1e6:.0f} µA flows through it")
         for name in LIFTS:

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from hilbench.sim.chip.datasheets import TEST_VDD
-from hilbench.sim.chip.display import PULSE_PEAK, DisplayScan
+from hilbench.sim.chip.display import PULSE_PEAK, SPIKE_TAU, DisplayScan, Transient
 from hilbench.sim.chip.specimen import Specimen
+from hilbench.sim.circuit.capacitance import Harness, Node, StepResponse, leak_away
 from hilbench.sim.circuit.source import INSULATION, Floats, connect
 from hilbench.sim.circuit.wiring import PIN_SMU
+from hilbench.sim.conditions import Conditions
 from hilbench.sim.ports import Drive
 
-NET_CAPACITANCE = 100e-12
 TEST_VLCD = 5.0  # CN90C8S35 section 11.3
 
 
@@ -37,7 +38,11 @@ def _growth(volts: float, reference: float) -> float:
 
 @dataclass(frozen=True)
 class CircuitState:
+    """A state is the supplies, the display and the relays as they stand at one moment."""
+
     part: Specimen | None
+    pads: Mapping[str, str]  # each node that the part drives, with the output that drives it
+    undriven: tuple[str, ...]  # wires that an open output or an open contact leaves floating
     awake: bool
     scan: DisplayScan | None
     vdd: float
@@ -46,7 +51,8 @@ class CircuitState:
     nets: Mapping[str, frozenset[str]]
     probe_ohms: Mapping[str, float]
     smu: Drive
-    socket_siemens: float = 0.0  # dirt between VDD and ground, with or without a part
+    harness: Harness
+    conditions: Conditions
 
     def net(self, node: str) -> frozenset[str]:
         return self.nets.get(node) or frozenset((node,))
@@ -54,13 +60,34 @@ class CircuitState:
     def probe_siemens(self, net: frozenset[str]) -> float:
         return sum(1 / ohms for probe, ohms in self.probe_ohms.items() if probe in net)
 
+    def probes(self, net: frozenset[str]) -> int:
+        return len(net & self.probe_ohms.keys())
+
+    def _probe_farads(self, net: frozenset[str]) -> float:
+        return self.probes(net) * self.conditions.switched_probe_capacitance
+
+    def load_to_ground(self, net: frozenset[str]) -> tuple[float, float]:
+        """Return the siemens and farads that hold a net against mains hum."""
+        solution, rows = self.solve(net), self.harness.rows(net)
+        if PIN_SMU in net and (self.smu.mode == "voltage" or solution.smu_limited.all()):
+            return 1.0, 0.0  # assumed: an SMU that holds a voltage has about 1 Ω
+        # Where every output floats, the neighbours hum too, so the capacitors to them do nothing.
+        farads = self.harness.farads_to_ground if self._all_float else self.harness.farads
+        return 1 / solution.ohms, farads(rows) + self._probe_farads(net)
+
+    @property
+    def _all_float(self) -> bool:
+        if self.part is None or not self.awake:
+            return True
+        return self.scan is None and self.part.answers.get("display_off_level") == "floating"
+
     def _outputs(self, net: frozenset[str]) -> dict[str, float]:
         part = self.part
-        if part is None or not self.awake:
+        if part is None or self._all_float:
             return {}
-        if self.scan is None and part.answers.get("display_off_level") == "floating":
-            return {}
-        return {part.outputs[pin]: 1 / part.ron[part.outputs[pin]] for pin in net & part.ron.keys()}
+        return {
+            self.pads[pad]: 1 / part.ron[self.pads[pad]] for pad in sorted(net & self.pads.keys())
+        }
 
     @cached_property
     def _off_level(self) -> float:
@@ -99,27 +126,81 @@ class CircuitState:
         return self.scan.mean(table, start, stop) if self.scan else float(table[0, 0])
 
     def sample(self, net: frozenset[str], times: Floats) -> Floats:
+        """Return the volts of a net at these times, without hum."""
         solution, scan = self.solve(net), self.scan
-        if scan is None or not any(solution.outputs.values()):
-            return np.full(len(times), solution.volts[0, 0])
-        spikes = None
-        for output, g in solution.outputs.items():
-            if output.startswith("COM"):
-                share = scan.spikes(output, self.vdd, self.vlcd) * g * solution.ohms
-                spikes = share if spikes is None else spikes + share
-        return scan.sample(solution.volts, spikes, solution.ohms * NET_CAPACITANCE, times)
+        if scan is not None and any(solution.outputs.values()):
+            return self._sample_driven(scan, net, times)
+        if scan is not None and self.harness.present and self._floats(net):
+            return self._sample_floating(scan, net, times)
+        return np.full(len(times), solution.volts[0, 0])
+
+    def _floats(self, net: frozenset[str]) -> bool:
+        return bool(self.harness.rows(net)) and (PIN_SMU not in net or self.smu.mode == "open")
+
+    def _sample_driven(self, scan: DisplayScan, net: frozenset[str], times: Floats) -> Floats:
+        solution, rows = self.solve(net), self.harness.rows(net)
+        spikes: list[Transient] = [
+            (scan.spikes(output, self.vdd, self.vlcd) * g * solution.ohms, SPIKE_TAU)
+            for output, g in solution.outputs.items()
+            if output.startswith("COM")
+        ]
+        wire_farads = self.harness.farads(rows)
+        farads = wire_farads + self._probe_farads(net)
+        if wire_farads:
+            response = self._response(scan)
+            own = response.changes[rows[0]]
+            coupled = (wire_farads * own - response.charges[list(rows)].sum(axis=0)) / farads
+            # Coupling that only helps the pin's own step along shows as no spike.
+            coupled -= np.clip(coupled, np.minimum(own, 0), np.maximum(own, 0))
+            spikes.append((coupled * self._drive(scan), solution.ohms * farads))
+        levels, table = scan.levels(self.vdd, self.vlcd), solution.volts
+        rails = min(levels[0], table.min()), max(levels[-1], table.max())
+        return scan.sample(table, solution.ohms * farads, spikes, rails, times)
+
+    def _sample_floating(self, scan: DisplayScan, net: frozenset[str], times: Floats) -> Floats:
+        """Return the neighbours' steps, divided by the capacitors and drained by the probe."""
+        rows = self.harness.rows(net)
+        tau = self.solve(net).ohms * (self.harness.farads(rows) + self._probe_farads(net))
+        if not tau:
+            return np.zeros(len(times))
+        jumps = self._response(scan).changes[rows[0]].reshape(2, -1) * self._drive(scan)
+        starts = leak_away(jumps, math.exp(-scan.step / tau))
+        return scan.sample_floating([(starts, tau), (-jumps, min(tau, scan.edge_tau))], times)
+
+    def _drive(self, scan: DisplayScan) -> float:
+        levels = scan.levels(self.vdd, self.vlcd)
+        return float(levels[-1] - levels[0])
+
+    def _response(self, scan: DisplayScan) -> StepResponse:
+        """Solve the harness, naming each wire that is joined to something or has no driver."""
+        nodes = set()
+        for net in {*self.nets.values(), *map(self.net, self.undriven)}:
+            if rows := self.harness.rows(net):
+                drivers = tuple((name, g) for name, g in self._outputs(net).items() if g)
+                nodes.add(Node(rows, drivers, self._probe_farads(net)))
+        return self.harness.respond(scan, frozenset(nodes))
+
+    @cached_property
+    def _charging(self) -> Floats | None:
+        """Return the current that charges the harness, spread evenly over each step."""
+        if self.scan is None or not self.harness.present:
+            return None
+        charge = self._response(self.scan).rail_charge.reshape(2, -1)
+        return charge * (self._drive(self.scan) / self.scan.step)
 
     @cached_property
     def _pin_load(self) -> Floats | None:
-        """Return what probes, shorts and the pin SMU draw through the outputs."""
+        """Return what probes, shorts, the pin SMU and capacitance draw through the outputs."""
         if self.scan is None and not self._off_level:
             return None
         loaded = [
             self.solve(net).rail_amps
-            for net in set(self.nets.values())
+            for net in dict.fromkeys(self.nets.values())
             if (outputs := len(self._outputs(net)))
             and (outputs > 1 or PIN_SMU in net or self.probe_siemens(net))
         ]
+        if self._charging is not None:
+            loaded.append(self._charging)
         return sum(loaded[1:], loaded[0]) if loaded else None
 
     def _own_current(self, rail: str) -> float:
@@ -145,7 +226,9 @@ class CircuitState:
         own = sum(self._own_current(pin) for pin in pins)
         feeder = "vdd" if self.part and self.part.sheet.vlcd_is_bottom else "vlcd"
         load = self._pin_load if feeder in pins else None
-        leak = self.socket_siemens * self.vdd if rail == "vdd" else 0.0
+        if feeder == "vdd" and rail == "vlcd" and self._charging is not None:
+            load = -self._charging  # the same charge leaves by the bottom rail
+        leak = self.conditions.socket_leakage * self.vdd / TEST_VDD if rail == "vdd" else 0.0
         if self.scan is None:
             return own + leak, 0.0, load
         return own * self.scan.steady + leak, own * self.scan.pulsed, load
@@ -161,4 +244,4 @@ class CircuitState:
         peak = abs(steady + pulsed * PULSE_PEAK)
         if load is None:
             return mean, peak
-        return mean + self.mean(load, start, stop), peak + float(load.max())
+        return mean + self.mean(load, start, stop), peak + float(np.abs(load).max())

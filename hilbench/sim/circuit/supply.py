@@ -1,14 +1,14 @@
-"""A supply rail: an SMU and its limit against the decoupling capacitor and the part."""
+"""On a supply rail, an SMU and its limit work against the decoupling capacitor and the part."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
+from hilbench.sim.circuit.decoupling import Capacitor
+from hilbench.sim.circuit.source import Floats
 from hilbench.sim.ports import Drive
 
-CAPACITANCE = 100e-9
-ABSORPTION = 0.01  # the share of a step's charge that follows as a tail
-TAIL_TAU = 1.2e-3
 _LONGEST_RAMP = 0.5  # volts, before the load is looked at again
 
 # CN90C8S35 section 19.
@@ -19,14 +19,15 @@ BOTTOM_VOLTS = 0.3
 
 @dataclass(frozen=True)
 class RailRamp:
-    """A straight piece of a rail's voltage."""
+    """A ramp is one straight piece of a rail's voltage."""
 
+    capacitor: Capacitor
+    lags: Floats  # of the capacitor's slow branches, at the start
     start: float = 0.0
     volts: float = 0.0
-    tail: float = 0.0  # amperes at the start
+    goal: float = 0.0
     forced: float | None = None  # the SMU's current, when it is not holding a voltage
     until: float = math.inf
-    goal: float = 0.0
 
     def volts_at(self, at: float) -> float:
         if at >= self.until:
@@ -34,18 +35,25 @@ class RailRamp:
         share = (at - self.start) / (self.until - self.start) if at > self.start else 0.0
         return self.volts + (self.goal - self.volts) * share
 
-    def tail_at(self, at: float) -> float:
-        fresh = (self.volts_at(at) - self.volts) * ABSORPTION * CAPACITANCE / TAIL_TAU
-        return self.tail * math.exp(min(0.0, self.start - at) / TAIL_TAU) + fresh
+    def _lags_at(self, at: float) -> Floats:
+        moving = min(at, self.until) - self.start
+        moved = self.volts_at(at) - self.volts
+        if moving > 0:
+            lags = self.capacitor.lags_after(self.lags, moved / moving, moving)
+        else:
+            lags = self.lags + moved
+        return self.capacitor.lags_after(lags, 0.0, at - self.until) if at > self.until else lags
 
     def tail_mean(self, start: float, stop: float) -> float:
-        return (self.tail_at(start) - self.tail_at(stop)) * TAIL_TAU / (stop - start)
+        """Return the mean current that the capacitor still takes, on a ramp that is level."""
+        return self.capacitor.tail_current(self._lags_at(start), stop - start)
 
     def next(
         self, at: float, drive: Drive, load: Callable[[float], float], stops: Iterable[float]
     ) -> "RailRamp":
-        """The piece that begins now. It ends at the first of `stops` that it meets."""
-        volts, tail = self.volts_at(at), self.tail_at(at)
+        """Return the piece that begins now. It ends at the first of `stops` that it meets."""
+        volts = self.volts_at(at)
+        piece = partial(RailRamp, self.capacitor, self._lags_at(at), at, volts)
         if drive.mode == "voltage":
             target, limit = drive.level, abs(drive.limit)
         elif drive.mode == "current":
@@ -54,11 +62,11 @@ class RailRamp:
             target = limit = 0.0
         need = load(volts)
         if volts == target and abs(need) <= limit:
-            return RailRamp(at, volts, tail, goal=volts)
+            return piece(volts)
         push = math.copysign(limit, target - volts or need)
         spare = push - need
         if abs(spare) <= 1e-3 * limit + 1e-12:
-            return RailRamp(at, volts, tail, push, goal=volts)
+            return piece(volts, push)
         goal = volts + math.copysign(_LONGEST_RAMP, spare)
         for stop in (target, *stops):
             if min(volts, goal) < stop < max(volts, goal):
@@ -66,12 +74,12 @@ class RailRamp:
         if (spare_then := push - load(goal)) * spare < 0:  # load and limit balance on the way
             goal = volts + (goal - volts) * spare / (spare - spare_then)
             if abs(goal - volts) < 1e-4:
-                return RailRamp(at, volts, tail, push, goal=volts)
-        return RailRamp(at, volts, tail, push, at + (goal - volts) * CAPACITANCE / spare, goal)
+                return piece(volts, push)
+        return piece(goal, push, at + (goal - volts) * self.capacitor.farads / spare)
 
 
 class PowerOnReset:
-    """Watches whether VDD fell fast enough, stayed low long enough and rose fast enough."""
+    """The reset works if VDD fell fast enough, stayed low long enough and rose fast enough."""
 
     def __init__(self) -> None:
         self._peak = 0.0
@@ -95,7 +103,7 @@ class PowerOnReset:
             self._low_since = None
 
     def works(self, at: float, target: float, wakes_at: float) -> bool:
-        """Asked as VDD reaches `wakes_at` on its way to `target`."""
+        """Return whether the part resets, as VDD reaches `wakes_at` on its way to `target`."""
         rose_well = self._quick(at - self._last_low, target, wakes_at)
         return self._fell_well and self._rested and rose_well
 

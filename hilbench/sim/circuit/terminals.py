@@ -92,7 +92,16 @@ class ScopeProbe:
                 volts[piece] = line.sample(times[piece])
             else:
                 volts[piece] = epoch.state.sample(epoch.state.net(self._name), times[piece])
+            epoch.interference.add_to(volts[piece], times[piece], self._hum(epoch))
         return volts / self._circuit.probe_ratio[self._name]
+
+    def _hum(self, epoch: Epoch) -> complex:
+        if not epoch.interference.pickup_amps:
+            return 0
+        net = epoch.state.net(self._name)
+        siemens, farads = epoch.state.load_to_ground(net)
+        siemens += sum(epoch.bus_siemens.get(name, 0.0) for name in net)
+        return epoch.interference.hum(epoch.state.probes(net), siemens, farads)
 
     def sample(self, start: float, interval: float, count: int) -> Floats:
         with self._circuit.lock:
@@ -105,6 +114,7 @@ class ScopeProbe:
             marks = [np.array([start, stop])]
             for epoch, begin, end in self._circuit.spans(start, stop):
                 marks.append(np.array([begin]))
+                marks.append(np.minimum(epoch.interference.landmarks(begin), end))
                 if signal := self._line(epoch) or epoch.state.scan:
                     marks.append(np.clip(signal.landmarks(begin, end), begin, end))
             times = np.unique(np.concatenate(marks))

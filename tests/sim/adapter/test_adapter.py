@@ -141,3 +141,32 @@ def test_without_its_return_wire_sda_never_acknowledges_but_the_part_obeys(hands
     rig = hands(S96, miswire="no_sda_return").power()
     assert not rig.send("C8")
     assert rig.record("COM0", 0.05, 500).max() > 3
+
+
+@pytest.mark.parametrize(
+    ("adapter", "product", "interfaces", "fifo"),
+    [("ft232h", 0x6014, 1, 1024), ("ft2232h", 0x6010, 2, 4096), ("ft4232h", 0x6011, 4, 2048)],
+)
+def test_pyftdi_identifies_and_drives_each_adapter(hands, adapter, product, interfaces, fifo):
+    rig = hands(S96, adapter=adapter).power()
+    assert rig.send("00 5A")
+    assert rig.fetch("80") == b"\x5a"
+    ftdi = rig.ftdi
+    assert (ftdi.ic_name, ftdi.usb_dev.idProduct) == (adapter, product)
+    assert (ftdi.device_port_count, ftdi.fifo_sizes) == (interfaces, (fifo, fifo))
+    assert len(rig.mpsse(b"\x81" * (2 * fifo - 1), 2 * fifo - 1)) == 2 * fifo - 1
+    assert rig.violations == []
+    with pytest.raises(FtdiError, match="timed out"):
+        rig.mpsse(b"\x81" * 3 * fifo)
+
+
+@pytest.mark.parametrize("adapter", ["ft2232h", "ft4232h"])
+def test_only_the_ft232h_has_open_drain(hands, adapter):
+    rig = hands(S96, adapter=adapter)
+    assert rig.mpsse(b"\x9e", 2) == b"\xfa\x9e"
+    assert rig.violations == ["Unknown MPSSE opcode: 9Eh"]
+
+
+def test_an_interface_that_is_not_wired_is_refused(hands):
+    with pytest.raises(FtdiError, match="only interface 1"):
+        Ftdi().open_from_device(usb_device(hands(S96, adapter="ft2232h").rig.control), 2)

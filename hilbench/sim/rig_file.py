@@ -1,0 +1,114 @@
+"""The virtual rig writes its own rig file, with only what a user would know about the bench."""
+
+import json
+import random
+from collections.abc import Mapping
+
+from hilbench.sim.circuit.wiring import (
+    BOARD_MAX_VDD,
+    BOARD_MIN_VDD,
+    CARDS,
+    CHANGEOVERS,
+    MUXES,
+    PROBE_OHMS,
+    PROBE_RATIO,
+    Wiring,
+)
+from hilbench.sim.conditions import Conditions
+from hilbench.sim.settings import Settings
+
+_MEASURING_ERROR = 0.19  # rounding to three digits then leaves a figure within 20 %
+_USUAL_BUS_FARADS = 100e-12
+
+
+def rig_file_text(
+    settings: Settings,
+    wiring: Wiring,
+    conditions: Conditions,
+    control: str,
+    resources: Mapping[str, str],
+) -> str:
+    """Return TOML that describes the intended wiring, whatever has been done to the real one."""
+    lines = [
+        "# A running virtual rig. These addresses last as long as it does.",
+        *_table("[virtual]", control=control),
+        *_table(
+            "[adapter]",
+            url=f"sim://{control}",
+            pull_up=conditions.pull_up,
+            bus_capacitance=settings.rig.get("bus_capacitance", _USUAL_BUS_FARADS),
+            level_shifter=None if wiring.claims_shifter else False,
+        ),
+        *_table(
+            "[part]",
+            chip=settings.chip.name,
+            package=settings.chip.package,
+            vlcd=wiring.strap,
+            decoupling=settings.rig.get("decoupling"),
+            ito_resistance=settings.rig.get("ito"),
+        ),
+        *_capacitance_tables(settings.seed, wiring, conditions),
+        *_table("[instruments]"),
+        *(
+            f"{name} = {{ resource = {json.dumps(resource)}, timeout = 2.0 }}"
+            for name, resource in resources.items()
+        ),
+        *_wiring_tables(wiring),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _capacitance_tables(seed: int, wiring: Wiring, conditions: Conditions) -> list[str]:
+    def measured(name: str) -> float:
+        error = random.Random(f"{seed}/stated/{name}").uniform(-1, 1) * _MEASURING_ERROR
+        return float(f"{getattr(conditions, name) * (1 + error):.3g}")
+
+    lines = []
+    if conditions.pin_capacitance or conditions.crosstalk:
+        lines += _table(
+            "[fixture]",
+            pin_capacitance=measured("pin_capacitance"),
+            crosstalk=measured("crosstalk"),
+        )
+    if wiring.is_board:
+        lines += _table(
+            "[board]",
+            panel=conditions.panel_capacitance > 0,
+            max_vdd=BOARD_MAX_VDD,
+            min_vdd=BOARD_MIN_VDD,
+            panel_capacitance=measured("panel_capacitance") or None,
+        )
+    return lines
+
+
+def _wiring_tables(wiring: Wiring) -> list[str]:
+    lines = [
+        *_table("[roles]", scope="scope", switch=list(CARDS) if wiring.switched else None),
+        *(
+            f'{role} = {{ instrument = "{name}", channel = {channel} }}'
+            for name, roles in wiring.smus.items()
+            for channel, role in enumerate(roles, 1)
+        ),
+    ]
+    for channel, node in enumerate(wiring.probed.values(), 1):
+        lines += _table(
+            "[[probes]]",
+            channel=channel,
+            **({"mux": node[4:]} if node.startswith("mux") else {"pin": node}),
+            relay=f"relays:{100 + channel}" if wiring.switched else None,
+            ratio=PROBE_RATIO,
+            impedance=PROBE_OHMS,
+        )
+    if wiring.switched:
+        for slot, (name, pins) in enumerate(MUXES.items(), 1):
+            relay = f"relays:{104 + slot}"
+            lines += _table(
+                f"[muxes.{name}]", instrument="mux", slot=slot, pin_relay=relay, pins=pins
+            )
+        lines += _table("[relays]", **{k: f"{m}:{n}" for k, (m, n) in CHANGEOVERS.items()})
+    return lines
+
+
+def _table(header: str, **values: object) -> list[str]:
+    # These strings, numbers and lists are spelt alike in JSON and TOML.
+    return ["", header, *(f"{k} = {json.dumps(v)}" for k, v in values.items() if v is not None)]

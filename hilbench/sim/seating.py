@@ -1,0 +1,40 @@
+"""Each insertion seats one unit in the socket, with its own contacts and its own noise."""
+
+import math
+import random
+
+from hilbench.sim.chip.specimen import Specimen
+from hilbench.sim.settings import Settings
+
+
+class Seating:
+    """A seating is one insertion of one unit.
+
+    `attempt` counts the unit's earlier runs, and `repeats` its earlier insertions in this rig.
+    """
+
+    def __init__(self, settings: Settings, serial: str, attempt: int = 0, repeats: int = 0) -> None:
+        self.serial = serial
+        self._identity = f"{settings.seed}/{serial!r}/{attempt}/{repeats}"
+        sheet = settings.fitted
+        self.part = part = Specimen(sheet, settings.seed, serial, settings.part) if sheet else None
+        reseated = attempt > 0 or repeats > 0
+        self.open_contacts = frozenset(
+            pin for key, pin in settings.contacts.items() if key == "worn_contact" or not reseated
+        )
+        outputs = part.outputs if part else {}
+        self.pads = {self._pad(pin): output for pin, output in outputs.items()}
+        self.short = tuple(map(self._pad, part.short)) if part else ()
+        self.undriven = tuple(
+            pin
+            for pin, output in outputs.items()
+            if pin in self.open_contacts or (part and part.ron[output] == math.inf)
+        )
+
+    def _pad(self, pin: str) -> str:
+        """Return the node on the part's side of a contact."""
+        return f"pad of {pin}" if pin in self.open_contacts else pin
+
+    def dice(self, purpose: str) -> random.Random:
+        """Return a new generator that only this insertion and this purpose share."""
+        return random.Random(f"{self._identity}/noise/{purpose}")
