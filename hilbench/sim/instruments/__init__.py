@@ -1,20 +1,30 @@
-"""Virtual instruments, written from their manuals. Each is a raw TCP socket on loopback.
+"""Virtual instruments, written from their manuals and served on loopback.
 
-`seed` fixes an instrument's systematic errors; its noise is new in every run. `idn` replaces the
-reply to *IDN?.
+Every `serve_` function takes these arguments:
+
+- `seed` fixes the instrument's errors, its noise and, in the field, its quirks and first state.
+- `realism` is "ideal", or "field" for the documented quirks, real timings and a used state.
+- `link` is "socket", "vxi11" or "serial".
+- `idn` replaces the reply to *IDN?.
+
+Each raises ValueError for what it cannot serve.
 """
 
 from collections.abc import Mapping, Sequence
 
+from hilbench.sim.instruments import timing
+from hilbench.sim.instruments.endpoint import LINKS, Endpoint
+from hilbench.sim.instruments.leftovers import leave_used
 from hilbench.sim.instruments.scope.infiniivision import InfiniiVision
 from hilbench.sim.instruments.scope.rigol_models import Dho800, Ds1000z
-from hilbench.sim.instruments.server import Endpoint, Fault
+from hilbench.sim.instruments.server import Fault
 from hilbench.sim.instruments.smu.b2900 import B2900
 from hilbench.sim.instruments.smu.channel import Unconnected
 from hilbench.sim.instruments.smu.keithley2400 import Keithley2400
 from hilbench.sim.instruments.smu.keithley2450 import Keithley2450
 from hilbench.sim.instruments.smu.keithley2600 import Keithley2600
 from hilbench.sim.instruments.switch import Daq970
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort, RelayPort, SourcePort
 
 __all__ = [
@@ -38,6 +48,7 @@ _SCOPES: dict[str, type[InfiniiVision | Ds1000z | Dho800]] = {
     "rigol-ds1000z": Ds1000z,
     "rigol-dho": Dho800,
 }
+_SWITCH = "keysight-daq970"
 SMU_CHANNELS = {"keithley2400": 1, "keithley2450": 1, "keithley2600": 2, "keysight-b2900": 2}
 SCOPE_MODELS = tuple(_SCOPES)
 
@@ -51,8 +62,17 @@ def serve_smu(
     seed: int,
     fault: Fault | None = None,
     idn: str | None = None,
+    realism: str = "ideal",
+    link: str = "socket",
+    mains: float = 50.0,
 ) -> Endpoint:
-    """Serve a source-measure unit. Channels beyond the ports given have nothing connected."""
+    """Serve a source-measure unit on mains of 50 or 60 Hz.
+
+    The ports are wired to the front terminals, without sense leads. Channels beyond the ports
+    given have nothing connected.
+    """
+    if mains not in (50, 60):
+        raise ValueError(f"A virtual SMU runs on mains of 50 or 60 Hz, not {mains}.")
     if model not in _SMUS:
         raise ValueError(f"There is no virtual SMU {model!r}. Choose from {', '.join(_SMUS)}.")
     spare = SMU_CHANNELS[model] - len(ports)
@@ -60,7 +80,10 @@ def serve_smu(
         raise ValueError(f"A {model} has {SMU_CHANNELS[model]} channel(s), not {len(ports)}.")
     kind = _SMUS[model]
     wired = [*ports, *(Unconnected() for _ in range(spare))]
-    return Endpoint(kind(wired, clock, seed, idn or kind.IDN.format(serial)), fault)
+    traits = _traits(model, seed, realism, link, mains)
+    smu = kind(wired, clock, traits, idn or kind.IDN.format(serial))
+    leave_used(smu, model, range(1, len(wired) + 1))
+    return Endpoint(smu, fault, link)
 
 
 def serve_scope(
@@ -72,6 +95,8 @@ def serve_scope(
     seed: int,
     fault: Fault | None = None,
     idn: str | None = None,
+    realism: str = "ideal",
+    link: str = "socket",
 ) -> Endpoint:
     """Serve the family's two- or four-channel oscilloscope."""
     if model not in _SCOPES:
@@ -79,7 +104,10 @@ def serve_scope(
     if len(ports) not in (2, 4):
         raise ValueError(f"A {model} has 2 or 4 channels, not {len(ports)}.")
     kind = _SCOPES[model]
-    return Endpoint(kind(ports, clock, seed, idn or kind.IDN[len(ports)].format(serial)), fault)
+    traits = _traits(model, seed, realism, link)
+    scope = kind(ports, clock, traits, idn or kind.IDN[len(ports)].format(serial))
+    leave_used(scope, model, list(scope.inputs))
+    return Endpoint(scope, fault, link)
 
 
 def serve_switch(
@@ -91,6 +119,21 @@ def serve_switch(
     seed: int,
     fault: Fault | None = None,
     idn: str | None = None,
+    realism: str = "ideal",
+    link: str = "socket",
 ) -> Endpoint:
-    """Serve a DAQ970A with those cards in its slots. It has no errors for `seed` to fix."""
-    return Endpoint(Daq970(cards, port, clock, serial, idn), fault)
+    """Serve a DAQ970A with those cards in its slots."""
+    traits = _traits(_SWITCH, seed, realism, link)
+    switch = Daq970(cards, port, clock, traits, idn or Daq970.IDN.format(serial))
+    leave_used(switch, _SWITCH, switch.channels)
+    return Endpoint(switch, fault, link)
+
+
+def _traits(model: str, seed: int, realism: str, link: str, mains: float = 50.0) -> Traits:
+    """Check the common arguments before an instrument touches the circuit."""
+    if realism not in ("field", "ideal"):
+        raise ValueError(f"There is no realism {realism!r}. Choose from field, ideal.")
+    if link not in LINKS:
+        raise ValueError(f"There is no virtual link {link!r}. Choose from {', '.join(LINKS)}.")
+    field = realism == "field"
+    return Traits(seed, field, timing.FIELD[model] if field else timing.IDEAL, mains)

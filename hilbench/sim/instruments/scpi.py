@@ -6,7 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from hilbench.sim.instruments.syntax import CommandError, Number, Unit, matches, nodes, parse
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock
 
 Reply = str | bytes | bool | int | float | None
@@ -26,8 +29,22 @@ class Instrument:
     real_format: ClassVar[str] = "{:+.6E}"
     whole_format: ClassVar[str] = "{:d}"
 
-    def __init__(self, clock: Clock, idn: str) -> None:
+    # How the model behaves on its link.
+    serial_terminator: ClassVar[str] = "\n"  # of a reply on RS-232, in the field
+    obeys_break: ClassVar[bool] = False  # Ctrl-C on RS-232 is a device clear
+    connect_seconds = 0.0  # it is silent this long on each new socket
+    deaf_seconds = 0.0  # it misses the messages that come this soon after *RST
+    keeps_unread = False  # a reply that missed its socket goes to the next one
+    ignores_timeout = False  # a VXI-11 read that times out is never answered
+
+    def __init__(self, clock: Clock, traits: Traits, idn: str) -> None:
         self.clock = clock
+        self.traits = traits
+        self.counts = {"queries": 0}
+        self.unread: bytes | None = None  # a reply that an earlier client left behind
+        self.ready_at = float("-inf")  # when the last reset ends
+        self.line_hz = traits.mains  # the line frequency that it believes in
+        self.reseed(0)
         self.lock = threading.Condition()
         self.switched_off = threading.Event()
         self.fault: str | None = None
@@ -38,14 +55,14 @@ class Instrument:
         self._found: dict[tuple[tuple[str, ...], bool], Handler] = {}
 
         self.on("*IDN?", lambda: idn)
-        self.on("*RST", self.reset)
+        self.on("*RST", self.begin_reset)
         self.on("*CLS", self.clear_status)
         self.on("*OPC?", self.complete)
         self.on("*OPC", self._flag_completion)
         self.on("*WAI", self._wait)
         self.on("*TST?", lambda: 0)
         self.on("*ESR?", self._read_events)
-        self.on("*STB?", self._status_byte)
+        self.on("*STB?", self.status_byte)
         self.keep("*ESE", Number(0, 255, whole=True), 0)
         self.keep("*SRE", Number(0, 255, whole=True), 0)
         self.on(":SYSTem:ERRor[:NEXT]?", self.next_error)
@@ -103,6 +120,8 @@ class Instrument:
             raise CommandError(-108)
         if len(unit.arguments) < required:
             raise CommandError(-109)
+        if unit.query:
+            self.clock.wait_until(self.ready_at)
         return action(*[read(text) for read, text in zip(parsers, unit.arguments, strict=False)])
 
     def _find(self, unit: Unit) -> Handler:
@@ -124,6 +143,18 @@ class Instrument:
 
     def spend(self, seconds: float) -> None:
         self.clock.wait_until(self.clock.now() + seconds)
+
+    def reseed(self, key: int) -> None:
+        """Restart the noise from the seed and this key."""
+        self.noise = np.random.default_rng(self.traits.draw(f"noise {key}").getrandbits(128))
+
+    def device_clear(self) -> None:
+        """End a command that holds up its link, for a model that has one."""
+
+    def begin_reset(self) -> None:
+        """Reset the settings. Queries and later messages wait until the reset has ended."""
+        self.reset()
+        self.ready_at = self.clock.now() + self.traits.timing.reset
 
     def reset(self) -> None:
         """*RST leaves the error queue and the status masks alone."""
@@ -160,6 +191,7 @@ class Instrument:
         events, self._events = self._events, 0
         return events
 
-    def _status_byte(self) -> int:
+    def status_byte(self) -> int:
+        """Return the answer to *STB? and to a serial poll."""
         status = 4 * bool(self.errors) + 32 * bool(self._events & self.kept.get("*ESE", 0))
         return status + 64 * bool(status & self.kept.get("*SRE", 0))

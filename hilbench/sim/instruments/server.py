@@ -1,16 +1,8 @@
-"""An instrument's raw TCP socket on loopback, and the faults of its link."""
+"""What happens to a message on any link: its cost in time, its faults and its reply."""
 
-import selectors
-import socket
-import threading
-from contextlib import suppress
 from dataclasses import dataclass
 
 from hilbench.sim.instruments.scpi import Instrument
-
-# Round figures for a LAN instrument, in rig time. No data sheet states them.
-MESSAGE_SECONDS = 0.3e-3
-BYTES_PER_SECOND = 10e6
 
 LATE_REPLY_WALL_SECONDS = 3.0
 LONGEST_MESSAGE = 1 << 20
@@ -38,71 +30,75 @@ class Fault:
             raise ValueError(f"An instrument has no fault {self.kind!r}. Choose from {kinds}.")
 
 
-class Endpoint:
-    """Serves one instrument to any number of clients. Its state outlives them."""
+@dataclass(frozen=True)
+class Answer:
+    """What a link must do about one message."""
+
+    reply: bytes | None = None  # without its terminator
+    delay: float = 0.0  # seconds of wall time to hold the reply back
+    hang_up: bool = False
+
+
+class Server:
+    """Hands the messages of every client to one instrument."""
 
     def __init__(self, instrument: Instrument, fault: Fault | None) -> None:
-        self._instrument = instrument
-        self._fault = fault
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self._listener.setblocking(False)
-        # Closing a listener does not wake a thread that waits on it; closing this pair does.
-        self._wake, self._woken = socket.socketpair()
-        self._clients: set[socket.socket] = set()
-        self.port: int = self._listener.getsockname()[1]
+        self.instrument = instrument
         self.operations = 0
-        self._acceptor = threading.Thread(target=self._accept, name="instrument", daemon=True)
-        self._acceptor.start()
+        self._fault = fault
+        self._deaf_until = float("-inf")
+        # The time of the last reply, plus the cost of the messages since.
+        self._own_time = instrument.clock.now()
 
-    def close(self) -> None:
-        self._instrument.switched_off.set()
-        self._wake.close()
-        self._acceptor.join()
-        for client in self._clients.copy():
-            with suppress(OSError):
-                client.shutdown(socket.SHUT_RDWR)
+    @property
+    def silent(self) -> bool:
+        """Whether a fault keeps the instrument from answering."""
+        return self.instrument.fault in ("smu_timeout", "scope_timeout")
 
-    def _accept(self) -> None:
-        with self._listener, self._woken, selectors.DefaultSelector() as selector:
-            selector.register(self._listener, selectors.EVENT_READ)
-            selector.register(self._woken, selectors.EVENT_READ)
-            while selector.select() and not self._instrument.switched_off.is_set():
-                with suppress(OSError):
-                    client, _ = self._listener.accept()
-                    self._clients.add(client)
-                    threading.Thread(
-                        target=self._serve, args=(client,), name="instrument client", daemon=True
-                    ).start()
-
-    def _serve(self, client: socket.socket) -> None:
-        with suppress(OSError), client, client.makefile("rb") as lines:
-            client.setblocking(True)
-            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            # A message that a dying client left unfinished is never executed.
-            while (line := lines.readline(LONGEST_MESSAGE)).endswith(b"\n"):
-                if self._instrument.switched_off.is_set() or not self._handle(line, client):
-                    break
-        self._clients.discard(client)
-
-    def _handle(self, line: bytes, client: socket.socket) -> bool:
-        """Execute and answer one message. False drops the connection."""
-        instrument = self._instrument
+    def handle(self, message: bytes, byte_seconds: float = 0.0) -> Answer:
+        """Execute one message. A slow link gives the time that it needs for each byte."""
+        instrument, timing = self.instrument, self.instrument.traits.timing
         with instrument.lock:
             self.operations += 1
             if self._fault and self.operations >= self._fault.after:
                 instrument.fault, self._fault = self._fault.kind, None
             if instrument.fault == "link_drop":
                 instrument.fault = None
-                return False
-            instrument.spend(MESSAGE_SECONDS + len(line) / BYTES_PER_SECOND)
-            reply = instrument.execute(line.decode("latin-1").strip())
-            if reply is None or instrument.fault in ("smu_timeout", "scope_timeout"):
-                return True
+                return Answer(hang_up=True)
+            reply = self._execute(message, byte_seconds or 1 / timing.bytes_per_second)
+            if reply is None or self.silent:
+                return Answer()
+            instrument.counts["queries"] += 1
             if late := instrument.fault == "late_reply":
                 instrument.fault = None
-        if len(reply) > 1000:  # a short reply is part of the message's fixed cost
-            instrument.spend(len(reply) / BYTES_PER_SECOND)
-        if late:
-            instrument.switched_off.wait(LATE_REPLY_WALL_SECONDS)
-        client.sendall(reply + b"\n")
-        return True
+        seconds = timing.query - timing.command + len(reply) * byte_seconds
+        if not byte_seconds and len(reply) > 1000:  # a short reply is part of the fixed cost
+            seconds += len(reply) / timing.bytes_per_second
+        instrument.spend(seconds)
+        self._own_time = instrument.clock.now()
+        return Answer(reply, LATE_REPLY_WALL_SECONDS if late else 0.0)
+
+    def take_unread(self) -> bytes | None:
+        """Return the reply that an earlier client left behind, if any, and forget it."""
+        with self.instrument.lock:
+            unread, self.instrument.unread = self.instrument.unread, None
+        return unread
+
+    def _execute(self, message: bytes, byte_seconds: float) -> bytes | None:
+        instrument, clock = self.instrument, self.instrument.clock
+        timing, ready_at = instrument.traits.timing, instrument.ready_at
+        arrived = clock.now()
+        if arrived < self._deaf_until:
+            instrument.spend(timing.query if b"?" in message else timing.command)
+            return None
+        cost = timing.command + timing.further_command * message.count(b";")
+        cost += len(message) * byte_seconds
+        clock.wait_until(ready_at)
+        instrument.spend(cost)
+        self._own_time += cost
+        reply = instrument.execute(message.decode("latin-1").strip())
+        if instrument.ready_at != ready_at and instrument.deaf_seconds:
+            # At the fast pace a host's pause can reach the clock before its *RST reaches this
+            # thread. So any wait since the last reply counts as a pause after the reset.
+            self._deaf_until = (arrived if clock.real else self._own_time) + instrument.deaf_seconds
+        return reply

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from hilbench.sim.instruments.scpi import Instrument
 from hilbench.sim.instruments.syntax import CommandError, block, channel_list
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, RelayPort
 
 # The figure of the related 34931A armature card; none was found for these.
@@ -14,14 +15,24 @@ SLOTS = (1, 2, 3)
 
 
 class Daq970(Instrument):
+    IDN = "Keysight Technologies,DAQ970A,{},A.03.01"
+    serial_terminator = "\r\n"  # as a 34970A; the DAQ970A has no serial port of its own
+
     def __init__(
-        self, cards: Mapping[int, str], port: RelayPort, clock: Clock, serial: str, idn: str | None
+        self, cards: Mapping[int, str], port: RelayPort, clock: Clock, traits: Traits, idn: str
     ) -> None:
         for slot, card in cards.items():
             if slot not in SLOTS or card not in CARD_CHANNELS:
                 known = " or ".join(CARD_CHANNELS)
                 raise ValueError(f"Cannot fit {card} in slot {slot}: slots 1 to 3 take {known}.")
-        super().__init__(clock, idn or f"Keysight Technologies,DAQ970A,{serial},A.03.01")
+        super().__init__(clock, traits, idn)
+        # A pyvisa user saw this on a 34461A. That a DAQ970A shares it is an assumption.
+        self.ignores_timeout = traits.has("ignores a VXI-11 timeout")
+        self.channels = [
+            100 * slot + number
+            for slot, card in cards.items()
+            for number in range(1, CARD_CHANNELS[card] + 1)
+        ]
         self._cards = dict(cards)
         self._port = port
         self._closed: set[int] = set()

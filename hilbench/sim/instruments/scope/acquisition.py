@@ -1,10 +1,10 @@
 """What every scope does: arm, wait for an edge or a force, and keep the record.
 
-Only the edge trigger is modelled. Peak detection and averaging give an ordinary record.
+Only the edge trigger is modelled: the other trigger modes can be chosen, but never fire.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from hilbench.sim.instruments.scope.record import Converter, Input, Record, clock_ratio
 from hilbench.sim.instruments.scpi import Instrument, Parser, Reply
 from hilbench.sim.instruments.syntax import Choice, Number, Unit, flag, within
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
 AUTO_TRIGGER_SECONDS = 0.05  # how long the auto sweep waits for an edge
+MOST_SWEEPS = 16  # that an average really takes; its noise follows the count asked for
 SCALING_FIELDS = ("XINCrement", "XORigin", "XREFerence", "YINCrement", "YORigin", "YREFerence")
 
 
@@ -29,6 +31,7 @@ class Acquisition:
     searched: float
     deadline: float | None = None  # of a forced or automatic trigger
     trigger: float | None = None
+    earlier: list[float] = field(default_factory=list)  # the triggers of an average's other sweeps
 
 
 class Scope(Instrument):
@@ -36,8 +39,10 @@ class Scope(Instrument):
     offset_sign: ClassVar[int]  # of the offset that centres a positive voltage
     level_divisions: ClassVar[float]  # how far from mid-screen the trigger level can lie
 
-    def __init__(self, ports: Sequence[ProbePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(clock, idn)
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(clock, traits, idn)
+        self.counts["records"] = 0
+        seed = traits.seed
         self.inputs = {n: Input(port, f"{seed} {n}") for n, port in enumerate(ports, 1)}
         self.channel_names = tuple(f"CHANnel{n}" for n in self.inputs)
         self._clock_ratio = clock_ratio(seed)
@@ -56,6 +61,8 @@ class Scope(Instrument):
         self.position = 0.0
         self.time_mode = "MAIN"
         self.acquire_type = "NORM"
+        self.average_count = 2
+        self.trigger_mode = "EDGE"
         self.sweep = "AUTO"
         self.trigger_source = "CHAN1"
         self.slope = "POS"
@@ -81,17 +88,25 @@ class Scope(Instrument):
         return self.position - self.span / 2
 
     def rolling(self) -> bool:
-        """A rolling trace has no trigger."""
-        return self.time_mode == "ROLL"
+        """A rolling trace has no trigger, and neither has an XY display."""
+        return self.time_mode in ("ROLL", "XY")
 
     def on_trigger(self) -> None:
         """For a model that latches the event."""
+
+    def on_record(self, record: Record) -> None:
+        """For a model that notes something about each record that it keeps."""
 
     # Settings.
 
     @property
     def span(self) -> float:
         return self.time_scale * self.divisions
+
+    @property
+    def averages(self) -> int:
+        """The number of sweeps that are averaged into one record."""
+        return self.average_count if self.acquire_type == "AVER" else 1
 
     def control(
         self, pattern: str, parser: Parser, get: Callable[[], Reply], put: Callable[[Any], None]
@@ -183,10 +198,15 @@ class Scope(Instrument):
 
     def arm(self, latency: float = 0.0) -> Acquisition:
         begins = self.clock.now() + latency
-        armed = begins + max(0.0, -self.origin()) * self._clock_ratio
+        armed = begins + self.traits.timing.arm + self._pre_trigger()
         self.running_since = None
         self.pending = Acquisition(begins, armed, searched=armed)
         return self.pending
+
+    def single(self, latency: float = 0.0) -> None:
+        """Start a single acquisition after `latency` seconds, and count it."""
+        self.counts["records"] += 1
+        self.arm(latency)
 
     def force(self) -> None:
         if self.pending and self.pending.deadline is None:
@@ -194,7 +214,7 @@ class Scope(Instrument):
         elif self.running_since is not None:
             trigger = self.clock.now() + max(0.0, -self.origin())
             self.clock.wait_until(self._end(trigger))
-            self._keep(trigger)
+            self._keep([trigger], live=True)
 
     def advance(self) -> None:
         """Catch up with the clock: the edge that was awaited may lie in the past."""
@@ -202,32 +222,50 @@ class Scope(Instrument):
         if pending is None or self.rolling():
             return
         now = self.clock.now()
+        while (trigger := self._search(pending, now)) is not None and now >= self._end(trigger):
+            if len(pending.earlier) + 1 >= min(self.averages, MOST_SWEEPS):
+                if now >= self._end(trigger) + self.traits.timing.finish:
+                    self._keep([*pending.earlier, trigger])
+                    self.pending = None
+                return
+            # Assumption: a single acquisition takes all the sweeps of an average, and after one
+            # forced sweep the others trigger automatically.
+            pending.earlier.append(trigger)
+            pending.trigger = None
+            pending.searched = self._end(trigger) + self._pre_trigger()
+            if pending.deadline is not None:
+                pending.deadline = pending.searched + AUTO_TRIGGER_SECONDS
+
+    def _search(self, pending: Acquisition, now: float) -> float | None:
+        """Return the trigger of the present sweep, if it has come."""
         if pending.trigger is None:
             until = now if pending.deadline is None else min(now, pending.deadline)
             if until > pending.searched:
                 pending.trigger = self._find_edge(pending.searched, until)
                 pending.searched = until
             if pending.trigger is None and until == pending.deadline:
-                pending.trigger = until
-            if pending.trigger is None:
-                return
-            self.on_trigger()
-        if now >= self._end(pending.trigger):
-            self._keep(pending.trigger)
-            self.pending = None
+                pending.trigger = max(until, pending.searched)
+            if pending.trigger is not None:
+                self.on_trigger()
+        return pending.trigger
 
     def hurry(self) -> None:
-        """At the fast pace a client that polls need not wait for what is sure to come."""
+        """An ideal scope spares a client its polls. In the field each poll takes its time."""
+        if not self.traits.field:
+            self.skip_ahead()
+
+    def skip_ahead(self) -> None:
+        """At the fast pace, move the clock on to what is sure to come."""
         if self.clock.real or self.rolling():
             return
         if self.pending and self.pending.trigger is None:
-            self.clock.wait_until(self.pending.armed)
+            self.clock.wait_until(self.pending.searched)
             self.advance()
         self.finish_triggered()
 
     def finish_triggered(self) -> None:
         if self.pending and self.pending.trigger is not None:
-            self.clock.wait_until(self._end(self.pending.trigger))
+            self.clock.wait_until(self._end(self.pending.trigger) + self.traits.timing.finish)
             self.advance()
 
     def shown_record(self) -> Record | None:
@@ -239,22 +277,38 @@ class Scope(Instrument):
             return self._last_read
         return self.record
 
-    def describe(self, trigger: float) -> Record:
+    def describe(self, *triggers: float) -> Record:
         inputs = {number: replace(source) for number, source in self.inputs.items() if source.shown}
-        origin, ratio = self.origin(), self._clock_ratio
-        return Record(trigger, origin, self.span, self.depth(), ratio, self.converter(), inputs)
+        return Record(
+            triggers,
+            self.origin(),
+            self.span,
+            self.depth(),
+            self._clock_ratio,
+            self.converter(),
+            inputs,
+            self.acquire_type,
+            self.averages,
+        )
 
     def codes(self, record: Record, points: int, first: int, count: int) -> NDArray[np.uint16]:
+        if record.live and record is not self._last_read:
+            self.counts["records"] += 1  # a running scope's sweeps count when they are read
         self._last_read = record
+        self.spend(self.traits.timing.fetch)
         if self.fault == "overload":
             return np.full(count, 2**record.converter.bits - 1, np.uint16)
-        return record.codes(int(self.wave_source[4:]), points, first, count)
+        return record.codes(int(self.wave_source[4:]), points, first, count, self.noise)
+
+    def _pre_trigger(self) -> float:
+        return max(0.0, -self.origin()) * self._clock_ratio
 
     def _end(self, trigger: float) -> float:
         return trigger + max(0.0, self.origin() + self.span) * self._clock_ratio
 
-    def _keep(self, trigger: float) -> None:
-        self.record = self.describe(trigger)
+    def _keep(self, triggers: Sequence[float], live: bool = False) -> None:
+        self.record = replace(self.describe(*triggers), live=live)
+        self.on_record(self.record)
 
     def _keep_live_record(self) -> None:
         """Keep the last sweep that a running scope has finished, if there is one."""
@@ -271,13 +325,26 @@ class Scope(Instrument):
         elif trigger is None and earliest < recent:
             trigger = self._find_edge(earliest, recent)
         if trigger is not None:
-            self._keep(trigger)
+            self._keep(self._sweeps_up_to(trigger, earliest), live=True)
+
+    def _sweeps_up_to(self, last: float, earliest: float) -> list[float]:
+        """Return the triggers of the sweeps that a running average holds."""
+        triggers = [last]
+        while len(triggers) < min(self.averages, MOST_SWEEPS):
+            stop = triggers[-1] - self.span * self._clock_ratio
+            if stop <= earliest:
+                break
+            edge = self._find_edge(max(earliest, stop - AUTO_TRIGGER_SECONDS), stop)
+            triggers.append(stop if edge is None else edge)
+        return triggers
 
     def _find_edge(self, start: float, stop: float) -> float | None:
         source = self.input_named(self.trigger_source)
-        if source is None:  # nothing is wired to the other trigger sources
+        # Nothing is wired to the trigger sources that are not channels.
+        if source is None or source.coupling == "GND" or self.trigger_mode != "EDGE":
             return None
         level = -source.trigger_level if source.inverted else source.trigger_level
+        level += source.blocked_volts(start, stop)
         slopes = {"POS": [True], "NEG": [False]}.get(self.slope, [True, False])
         edges = (source.port.find_edge(level, up != source.inverted, start, stop) for up in slopes)
         return min((edge for edge in edges if edge is not None), default=None)

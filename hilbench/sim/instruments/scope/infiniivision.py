@@ -6,6 +6,7 @@ Commands: the InfiniiVision X-Series programmer's guides. The forms of `:CHANnel
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -14,6 +15,7 @@ import numpy as np
 from hilbench.sim.instruments.scope.acquisition import AUTO_TRIGGER_SECONDS, Scope
 from hilbench.sim.instruments.scope.record import Converter, Input, Record
 from hilbench.sim.instruments.syntax import Choice, CommandError, Number, block, flag, string
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
 CODES_PER_DIVISION = 199 / 8  # a preamble's y increment is 40.2 mV at 1 V/div
@@ -23,6 +25,10 @@ SMOOTHED = Converter(12, 16 * CODES_PER_DIVISION, CONVERTER.noise_divisions / 4,
 SAMPLES_PER_SECOND = 1e9
 MEMORY_POINTS = 1_000_000
 MEASUREMENT_POINTS = 62_500
+AVERAGE_POINTS = 1000  # 2000 X-Series programmer's guide, page 631
+# Fixate pull request 53: a DSOX1102G misses what follows *RST, and a pause of 20 ms is enough.
+DEAF_SECONDS = 0.015
+CONNECT_SECONDS = 10.0  # scopehal pull request 1056, on a DSO-X 2024A
 RUN_BIT, WAIT_BIT = 8, 32  # of the operation status register
 
 
@@ -36,9 +42,12 @@ class InfiniiVision(Scope):
     offset_sign = 1
     level_divisions = 6
 
-    def __init__(self, ports: Sequence[ProbePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(ports, clock, seed, idn)
-        self._armed = self._triggered = False
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(ports, clock, traits, idn)
+        self._armed = self._triggered = self._digitizing = False
+        # Each was seen on one model of the family. Here some instruments have each.
+        self.deaf_seconds = DEAF_SECONDS * traits.has("deaf after a reset")
+        self.connect_seconds = CONNECT_SECONDS * traits.has("silent after connecting", 1 / 3)
         for number, source in self.inputs.items():
             self._add_channel(number, source)
         self._add_timebase()
@@ -48,7 +57,7 @@ class InfiniiVision(Scope):
         types = Choice("NORMal", "AVERage", "HRESolution", "PEAK")
         self.knob(":ACQuire:TYPE", types, self, "acquire_type")
         self.keep(":ACQuire:MODE", Choice("RTIMe", "SEGMented"), "RTIM")
-        self.keep(":ACQuire:COUNt", Number(2, 65536, whole=True), 8)
+        self.knob(":ACQuire:COUNt", Number(2, 65536, whole=True), self, "average_count")
         self.keep(":ACQuire:COMPlete", Number(100, 100, whole=True), 100)
         self.on(":ACQuire:POINts[:ANALog]?", self.depth)
         self.on(":ACQuire:SRATe[:ANALog]?", lambda: self.depth() / self.span)
@@ -98,7 +107,7 @@ class InfiniiVision(Scope):
     def _add_trigger(self) -> None:
         sources = Choice(*self.channel_names, "EXTernal", "LINE", "WGEN")
         slopes = Choice("POSitive", "NEGative", "EITHer", "ALTernate")
-        self.keep(":TRIGger:MODE", Choice("EDGE"), "EDGE")
+        self.knob(":TRIGger:MODE", Choice("EDGE", "GLITch", "PATTern", "TV"), self, "trigger_mode")
         self.knob(":TRIGger:SWEep", Choice("AUTO", "NORMal"), self, "sweep")
         self.knob(":TRIGger[:EDGE]:SOURce", sources, self, "trigger_source")
         self.knob(":TRIGger[:EDGE]:SLOPe", slopes, self, "slope")
@@ -124,7 +133,7 @@ class InfiniiVision(Scope):
             partial(setattr, self, "_asked_points"),
         )
         self.on(":WAVeform:TYPE?", lambda: self.acquire_type)
-        self.on(":WAVeform:COUNt?", lambda: 1)
+        self.on(":WAVeform:COUNt?", lambda: self.averages)
         self.add_transfer(lambda: self._preamble(self._readable()), self._data)
 
     def reset(self) -> None:
@@ -132,6 +141,7 @@ class InfiniiVision(Scope):
         for source in self.inputs.values():
             source.probe, source.scale = 10.0, 0.5
         self.time_scale = 100e-6
+        self.average_count = 8
         self._reference = "CENT"
         self._asked_points = 1000
         self._unsigned = True
@@ -141,6 +151,8 @@ class InfiniiVision(Scope):
     def converter(self) -> Converter:
         if self.acquire_type == "HRES" and self.time_scale >= 20e-6:
             return SMOOTHED
+        if self.acquire_type == "AVER":
+            return replace(SMOOTHED, noise_divisions=CONVERTER.noise_divisions)
         return CONVERTER
 
     def depth(self) -> int:
@@ -166,6 +178,10 @@ class InfiniiVision(Scope):
         self._arming = False
         super().stop()
 
+    def device_clear(self) -> None:
+        if self._digitizing:
+            self.stop()
+
     def _summary(self, root: str, fields: str) -> str:
         names = fields.split()
         values = (self.execute(";".join(f"{root}:{name}?" for name in names)) or b"").split(b";")
@@ -179,7 +195,7 @@ class InfiniiVision(Scope):
         """Whatever the sweep, this waits for an edge or a force."""
         self.record = None
         self._arming = True
-        self.arm()
+        self.single()
 
     def _digitize(self, *names: str) -> None:
         """Hold up this connection until the record is complete."""
@@ -192,19 +208,21 @@ class InfiniiVision(Scope):
         pending = self.pending
         if pending and self.sweep == "AUTO":
             pending.deadline = pending.armed + AUTO_TRIGGER_SECONDS
+        self._digitizing = True
         while self.pending is pending and not self.switched_off.is_set():
             self.spend(AUTO_TRIGGER_SECONDS / 10)
             self.advance()
-            self.hurry()
+            self.skip_ahead()
             if self.pending is pending:
                 self.lock.wait(0.002)  # another connection may force or stop it
+        self._digitizing = False
 
     def _note_arming(self) -> None:
         if self._arming and (self.pending is None or self.clock.now() >= self.pending.armed):
             self._armed, self._arming = True, False
 
     def _read_armed(self) -> int:
-        if self.pending and not self.clock.real:
+        if self.pending and not self.clock.real and not self.traits.field:
             self.clock.wait_until(self.pending.armed)
         self._note_arming()
         armed, self._armed = self._armed, False
@@ -227,6 +245,8 @@ class InfiniiVision(Scope):
         return "SING" if self.pending else "STOP" if self.running_since is None else "RUN"
 
     def _readable(self) -> Record:
+        if self.time_mode == "XY":  # an assumption: such a display has no record against time
+            raise CommandError(-221)
         self.finish_triggered()
         record = self.shown_record()
         if record is None or int(self.wave_source[4:]) not in record.inputs:
@@ -237,6 +257,8 @@ class InfiniiVision(Scope):
         """Every nth point is sent, so there may be fewer than were asked for."""
         raw = self.wave_mode != "NORM" and self.running_since is None
         most = self._asked_points if raw else min(self._asked_points, MEASUREMENT_POINTS)
+        if record.acquire_type == "AVER":
+            most = min(most, AVERAGE_POINTS)
         return record.depth // math.ceil(record.depth / most)
 
     def _preamble(self, record: Record) -> tuple[float, ...]:
@@ -247,7 +269,7 @@ class InfiniiVision(Scope):
             {"BYTE": 0, "WORD": 1, "ASC": 4}[self.wave_format],
             {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}[self.acquire_type],
             points,
-            1,
+            record.averages,
             record.span / points,
             record.origin,
             0,

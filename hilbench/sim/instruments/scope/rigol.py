@@ -10,11 +10,13 @@ from hilbench.sim.instruments.scope.acquisition import Scope
 from hilbench.sim.instruments.scope.record import Input, Record
 from hilbench.sim.instruments.scpi import Parser
 from hilbench.sim.instruments.syntax import Choice, CommandError, Number, block, flag, within
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
 # After :SINGle the status still reads STOP, and the old record is still there, for this long.
 # Public drivers work round the effect; the figure is an estimate.
 REARM_SECONDS = 0.02
+FIELD_REARM_SECONDS = 0.06  # long enough to outlast a query
 
 
 class Rigol(Scope):
@@ -28,27 +30,27 @@ class Rigol(Scope):
     depths: ClassVar[tuple[tuple[int, ...], ...]]  # with one, two and more channels on
     chunks: ClassVar[dict[str, int]] = {}  # the most points in one reply, by format
 
-    def __init__(self, ports: Sequence[ProbePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(ports, clock, seed, idn)
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(ports, clock, traits, idn)
         for number, source in self.inputs.items():
             self._add_channel(f":CHANnel{number}", source)
         self._add_trigger()
         self._add_waveform()
         self.control(
-            ":TIMebase[:MAIN]:SCALe", Number(5e-9, 50), lambda: self.time_scale, self.set_time_scale
+            ":TIMebase[:MAIN]:SCALe", Number(5e-9, 50), self.stated_time_scale, self.set_time_scale
         )
         self.control(":TIMebase[:MAIN][:OFFSet]", Number(), lambda: self.position, self._position)
         self.control(
             ":TIMebase:MODE",
             Choice("MAIN", "XY", "ROLL"),
-            lambda: "ROLL" if self.rolling() else self.time_mode,
+            lambda: "ROLL" if self.rolling() and self.time_mode != "XY" else self.time_mode,
             lambda mode: setattr(self, "time_mode", mode),
         )
         self.keep(":TIMebase:DELay:ENABle", flag, False)
         self.knob(":ACQuire:TYPE", self.acquire_types, self, "acquire_type")
-        self.keep(":ACQuire:AVERages", Number(2, 65536, whole=True), 2)
-        self.control(":ACQuire:MDEPth", self._depth_step, self.depth_text, self._set_depth)
-        self.on(":ACQuire:SRATe?", lambda: self.depth() / self.span)
+        self.knob(":ACQuire:AVERages", Number(2, 65536, whole=True), self, "average_count")
+        self.control(":ACQuire:MDEPth", self._depth_step, self.depth_text, self.set_depth)
+        self.on(":ACQuire:SRATe?", self.stated_rate)
         self.on(":SINGle", lambda: self._set_sweep("SING"))
         self.on(":TFORce", self._force)
         self.on(":CLEar", lambda: setattr(self, "record", None))
@@ -67,7 +69,7 @@ class Rigol(Scope):
 
     def _add_trigger(self) -> None:
         sweeps = Choice("AUTO", "NORMal", "SINGle")
-        self.keep(":TRIGger:MODE", Choice("EDGE"), "EDGE")
+        self.knob(":TRIGger:MODE", Choice("EDGE", "PULSe", "SLOPe", "VIDeo"), self, "trigger_mode")
         self.setting(":TRIGger:SWEep", sweeps, lambda: self.sweep, self._set_sweep)
         self.on(":TRIGger:STATus?", self._status)
         sources = Choice(*self.channel_names, "AC", "EXT")
@@ -105,6 +107,14 @@ class Rigol(Scope):
         """The converter's codes, as the present format sends them."""
         raise NotImplementedError
 
+    def stated_time_scale(self) -> float:
+        """Return the answer to :TIMebase:SCALe?, in seconds a division."""
+        return self.time_scale
+
+    def stated_rate(self) -> float:
+        """Return the answer to :ACQuire:SRATe?, in samples a second."""
+        return self.depth() / self.span
+
     def set_time_scale(self, seconds: float) -> None:
         self.time_scale = seconds
 
@@ -141,7 +151,7 @@ class Rigol(Scope):
             raise CommandError(-224)
         return self.depths[self.sharing].index(int(points))
 
-    def _set_depth(self, step: int | None) -> None:
+    def set_depth(self, step: int | None) -> None:
         self.depth_step = step
 
     def _probe(self, text: str) -> float:
@@ -164,7 +174,8 @@ class Rigol(Scope):
         self.sweep = sweep
         if sweep == "SING":
             was_stopped = self.running_since is None and self.pending is None
-            self.arm(REARM_SECONDS if was_stopped else 0.0)
+            latency = FIELD_REARM_SECONDS if self.traits.field else REARM_SECONDS
+            self.single(latency if was_stopped else 0.0)
         elif self.pending:
             self.start()
 
@@ -206,7 +217,7 @@ class Rigol(Scope):
             ("BYTE", "WORD", "ASC").index(self.wave_format),
             ("NORM", "MAX", "RAW").index(self.wave_mode),
             self.stated_points,
-            1,
+            record.averages,
             record.span / self._points(record),
             record.origin,
             0,

@@ -2,15 +2,29 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbench.sim.instruments.scope.record import Converter, Input
+from hilbench.sim.instruments.scope.record import Converter, Input, Record
 from hilbench.sim.instruments.scope.rigol import REARM_SECONDS, Rigol
 from hilbench.sim.instruments.syntax import Choice, Number, flag, within
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
+
+DHO_IDENTIFY_SECONDS = 0.13  # a DHO802's log shows 120 to 145 ms for *IDN?
+DHO_RESET_SECONDS = 1.5  # an assumption
+
+
+@dataclass(frozen=True)
+class _OldTimebase:
+    """What a DS1000Z still reports after a change of timebase, and what ends that."""
+
+    scale: float
+    record_ends: float
+    queries: int  # answered before the change
 
 
 def _steps(low: float, high: float) -> tuple[float, ...]:
@@ -47,9 +61,12 @@ class Ds1000z(Rigol):
         for source in self.inputs.values():
             source.probe, source.scale = 10.0, 0.1
         self.time_scale = 1e-6
+        self._old: _OldTimebase | None = None
 
     def converter(self) -> Converter:
-        return Converter(8, 25, 0.6 / 25, gain_error=0.03)
+        """Assumption: high resolution halves the noise. The codes still have eight bits."""
+        noise = 0.3 if self.acquire_type == "HRES" else 0.6
+        return Converter(8, 25, noise / 25, gain_error=0.03)
 
     def largest_offset(self, scale: float) -> float:
         return 2.0 if scale < 0.5 * (1 - 1e-9) else 100.0
@@ -62,7 +79,25 @@ class Ds1000z(Rigol):
         super().set_scale(root, source, scale)
 
     def set_time_scale(self, seconds: float) -> None:
+        if self.traits.field and _nearest_step(seconds) != self.time_scale:
+            stopped = self.running_since is None and self.pending is None
+            ends = self.clock.now() + (0.0 if stopped else self.span + self.traits.timing.finish)
+            self._old = _OldTimebase(self.stated_time_scale(), ends, self.counts["queries"])
         self.time_scale = _nearest_step(seconds)
+
+    def stated_time_scale(self) -> float:
+        """The old value stands until a query has been answered and the record has ended.
+
+        Writing the memory depth ends that at once (scopehal pull request 1017).
+        """
+        old = self._old
+        if old and (self.counts["queries"] == old.queries or self.clock.now() < old.record_ends):
+            return old.scale
+        return self.time_scale
+
+    def set_depth(self, step: int | None) -> None:
+        super().set_depth(step)
+        self._old = None
 
     def depth_text(self) -> str:
         return "AUTO" if self.depth_step is None else str(self.memory)
@@ -92,9 +127,11 @@ class Dho800(Rigol):
         for count in (7, 6, 5)
     )
 
-    def __init__(self, ports: Sequence[ProbePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(ports, clock, seed, idn)
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(ports, clock, traits, idn)
         self._busy_until = 0.0  # power-on is long past
+        self.keeps_unread = traits.field  # libsigrok pull request 246
+        self.on("*IDN?", lambda: self._identify(idn))
         self.knob(":TIMebase:ROLL", flag, self, "_auto_roll")
         self.keep(":TIMebase:VERNier", flag, False)
         self.keep(":TIMebase:HREFerence:MODE", Choice("CENTer", "LB", "RB", "TRIG", "USER"), "CENT")
@@ -113,10 +150,38 @@ class Dho800(Rigol):
         self.time_scale = 2e-6
         self.depth_step = 1
         self._auto_roll = True
-        self._busy_until = self.clock.now() + REARM_SECONDS
+        self._last_rate = super().stated_rate()
+        seconds = DHO_RESET_SECONDS if self.traits.field else REARM_SECONDS
+        # libsigrok gave up waiting for a 1 (pull request 229). That none ever comes is unverified.
+        if self.traits.has("*OPC? stays 0 after a reset"):
+            seconds = math.inf
+        self._busy_until = self.clock.now() + seconds
+
+    def _identify(self, idn: str) -> str:
+        if self.traits.field:
+            self.spend(DHO_IDENTIFY_SECONDS - self.traits.timing.query)
+        return idn
+
+    def on_trigger(self) -> None:
+        self._last_rate = super().stated_rate()
+
+    def on_record(self, record: Record) -> None:
+        self._last_rate = record.depth / record.span
+
+    def stated_rate(self) -> float:
+        """In the field a new rate shows only after a trigger (scopehal pull request 1017)."""
+        if not self.traits.field:
+            return super().stated_rate()
+        self._keep_live_record()
+        return self._last_rate
 
     def complete(self) -> bool:
-        """3.12.6: *OPC? answers 0 instead of waiting, here while it resets or re-arms."""
+        """3.12.6: *OPC? answers 0 instead of waiting, here while it resets or re-arms.
+
+        In the field it is also 0 all through a single acquisition, which is an assumption.
+        """
+        if self.traits.field and self.pending:
+            return False
         return self.clock.now() >= max(self._busy_until, self.pending.begins if self.pending else 0)
 
     def rolling(self) -> bool:

@@ -2,6 +2,8 @@
 
 import math
 import random
+import statistics
+from collections import deque
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
@@ -11,7 +13,6 @@ from hilbench.sim.instruments.smu.specs import CURR, VOLT, Spec
 from hilbench.sim.instruments.syntax import within
 from hilbench.sim.ports import Drive, SourcePort, Terminals
 
-LINE_HZ = 50
 ERROR_SHARE = 0.7  # of the data sheet's one-year figure
 NOISE_SHARE = 3e-6  # rms, of the range, at 1 PLC
 AUTOZERO_CONVERSIONS = 2  # the zero and the reference, each as long as the signal's
@@ -22,6 +23,8 @@ READING_SECONDS = 0.5e-3  # trigger latency and arithmetic
 OUTPUT_RELAY_SECONDS = 15e-3  # Keithley 2400 user's manual, output-off states
 TRIP_WINDOW_SECONDS = 0.1e-3
 NOT_MEASURED = 9.91e37
+OVERFLOW = 9e37  # anything larger is a sentinel, not a reading
+OPEN = Drive("open")
 
 
 def calibration_dates() -> tuple[date, date]:
@@ -37,9 +40,9 @@ def _draw(key: str) -> tuple[float, float]:
 
 
 class Unconnected:
-    """The terminals of a channel that the rig does not use."""
+    """Terminals that the rig does not use."""
 
-    _drive = Drive("open")
+    _drive = OPEN
 
     def drive(self, drive: Drive) -> None:
         self._drive = drive
@@ -79,6 +82,15 @@ class Quantity:
         self.autozero = True
         self.averaging = False
         self.averages = 10
+        self.filter_type = "REP"  # repeating, "MOV" for moving, or "MED" for a moving median
+        self.relative = 0.0
+        self.relative_on = False
+        self.remote_sense = False
+        self.high_capacitance = False
+
+    def less_relative(self, reading: float) -> float:
+        """Return the reading less the relative offset, if that is on."""
+        return reading - self.relative if self.relative_on and abs(reading) < OVERFLOW else reading
 
     def range_for(self, value: float, share: float = 1.0) -> float:
         """The smallest range that holds the value within that share of itself."""
@@ -100,7 +112,7 @@ class Reading:
     def of(self, name: str) -> float:
         if name != "RES":
             return self.volts if name == VOLT else self.amps
-        if not self.amps or max(abs(self.volts), abs(self.amps)) > 9e37:
+        if not self.amps or max(abs(self.volts), abs(self.amps)) > OVERFLOW:
             return 9.9e37
         return self.volts / self.amps
 
@@ -114,8 +126,11 @@ class Channel:
         self._owner = owner
         self._port = port
         self._seed = seed
-        self._noise = random.Random()
+        self._rear = Unconnected()
         self._drive: Drive | None = None
+        self._driven: SourcePort = port
+        self._stack: deque[Terminals] = deque()  # of the moving filter
+        self._stack_settings: object = None
         self._live_range: float | None = None
         self._was_limited = False
         self.spec = spec
@@ -125,6 +140,8 @@ class Channel:
     def reset(self) -> None:
         self.function = VOLT
         self.output = False
+        self.terminals = "FRON"
+        self.protection = math.inf  # volts
         self.last: Reading | None = None
         self.zeroed: set[float] = set()  # apertures, in line cycles
         self.volts.reset()
@@ -156,6 +173,22 @@ class Channel:
     def working_limit(self) -> float:
         return self.limited.limit
 
+    def senses_remotely(self) -> bool:
+        """Return whether 4-wire sensing is chosen. It acts only while the output is on."""
+        return self.amps.remote_sense
+
+    def cycles(self, timed: Quantity) -> float:
+        """Return the length of one conversion, in line cycles."""
+        return timed.nplc
+
+    def specified_range(self, quantity: Quantity) -> float:
+        """Return the range whose errors and noise a reading has."""
+        return self.measure_range(quantity)
+
+    def unsettled_amps(self, start: float, aperture: float) -> float:
+        """Return the mean error of a current reading that is taken too soon."""
+        return 0.0
+
     def set_level(self, quantity: Quantity, level: float) -> None:
         if not quantity.source_auto:
             largest = quantity.source_range * self.spec.largest_level
@@ -185,38 +218,67 @@ class Channel:
             if quantity.source_auto:
                 quantity.source_range = quantity.range_for(quantity.level, self.spec.largest_level)
         sourced = self.sourced
-        if self.output:
-            level = self._with_error("source", sourced, sourced.source_range, sourced.level)
-            limit = self.working_limit()
-            drive = Drive("voltage" if self.function == VOLT else "current", level, limit, True)
-        else:
-            drive = self.off_drive()
+        drive = self._on_drive() if self.output else self.off_drive()
+        port = self._port if self.terminals == "FRON" else self._rear
         before, self._drive = self._drive, drive
-        if drive != before:
-            self._was_limited = False
-            self._port.drive(drive)
+        if drive != before or port is not self._driven:
+            if port is not self._driven:
+                self._driven.drive(OPEN)
+            self._driven, self._was_limited = port, False
+            port.drive(drive)
             if before and (before.mode == "open") != (drive.mode == "open"):
                 self._owner.spend(OUTPUT_RELAY_SECONDS)
         live_range = sourced.source_range if self.output and self.function == VOLT else None
         if self.spec.overshoot and live_range and self._live_range not in (None, live_range):
-            self._port.overshoot(math.copysign(self.spec.overshoot, sourced.level))
+            port.overshoot(math.copysign(self.spec.overshoot, sourced.level))
         self._live_range = live_range
+        if not self.output:
+            self._stack.clear()
+
+    def wanted_volts(self) -> float:
+        """Return the voltage that the source would give without its protection.
+
+        The rig has no sense leads, so 4-wire sensing sees 0 V, and the output rises to
+        compensate (2400 user's manual, page 2-7). That it stops at the top of the source range
+        is an assumption.
+        """
+        volts = self.volts
+        if volts.level and self.senses_remotely():
+            return math.copysign(volts.source_range * self.spec.largest_level, volts.level)
+        return volts.level
+
+    def _on_drive(self) -> Drive:
+        sourced = self.sourced
+        level, limit = sourced.level, self.working_limit()
+        if self.function == VOLT:
+            level = max(-self.protection, min(self.wanted_volts(), self.protection))
+        else:  # a voltage limit cannot act on 0 V at the sense terminals
+            limit = min(self.volts.largest if self.senses_remotely() else limit, self.protection)
+        level = self._with_error("source", sourced, sourced.source_range, level)
+        return Drive("voltage" if self.function == VOLT else "current", level, limit, True)
 
     def zero(self, timed: Quantity) -> None:
         """Measure the references once, for the aperture of `timed` alone."""
-        self._owner.spend(AUTOZERO_CONVERSIONS * timed.nplc / LINE_HZ)
+        self._owner.spend(AUTOZERO_CONVERSIONS * timed.nplc / self._owner.line_hz)
         self.zeroed.add(timed.nplc)
 
     def measure(self, timed: Quantity, extra_conversions: int = 0) -> Reading:
         """Take a reading with the aperture and filter of `timed`."""
         self.apply()
-        count = timed.averages if timed.averaging else 1
-        aperture = count * timed.nplc / LINE_HZ
+        count = int(timed.averages) if timed.averaging else 1
+        moving = count > 1 and timed.filter_type != "REP"
+        cycles = count * self.cycles(timed)
+        aperture = (self.cycles(timed) if moving else cycles) / self._owner.line_hz
         clock = self._owner.clock
         start = clock.now() + READING_SECONDS + self.sourced.delay
         clock.wait_until(start + aperture * (1 + extra_conversions))
-        true = self._port.integrate(start, aperture)
-        cycles = count * timed.nplc
+        true = self._driven.integrate(start, aperture)
+        sensed = 0.0 if self.output and self.senses_remotely() else true.volts
+        true = Terminals(sensed, true.amps + self.unsettled_amps(start, aperture), true.limited)
+        if moving:
+            true = self._filter(timed, true, count)
+        else:
+            self._stack.clear()
         if timed.autozero:
             self.zeroed.add(timed.nplc)
         drift = 0.0 if timed.nplc in self.zeroed else UNZEROED_SHARE
@@ -233,7 +295,20 @@ class Channel:
         was_limited, self._was_limited = self._was_limited, False
         start = self._owner.clock.now()
         self._owner.clock.wait_until(start + TRIP_WINDOW_SECONDS)
-        return was_limited or bool(self._port.integrate(start, TRIP_WINDOW_SECONDS).limited)
+        return was_limited or bool(self._driven.integrate(start, TRIP_WINDOW_SECONDS).limited)
+
+    def _filter(self, timed: Quantity, new: Terminals, count: int) -> Terminals:
+        """A moving filter takes one new conversion, so a reading lags behind a change.
+
+        Assumption: the first conversion fills the stack, and a new source level does not clear it.
+        """
+        settings = (timed.name, timed.filter_type, count, self.function)
+        if not self._stack or settings != self._stack_settings:
+            self._stack, self._stack_settings = deque([new] * count, count), settings
+        self._stack.append(new)
+        middle = statistics.median if timed.filter_type == "MED" else statistics.fmean
+        volts, amps = [old.volts for old in self._stack], [old.amps for old in self._stack]
+        return Terminals(middle(volts), middle(amps), new.limited)
 
     def _convert(self, quantity: Quantity, true: float, cycles: float, drift: float) -> float:
         if quantity.auto and quantity is not self.sourced:
@@ -242,7 +317,8 @@ class Channel:
         span = self.measure_range(quantity)
         if self._owner.fault == "overload" or abs(true) > span * self.spec.largest_reading:
             return self.spec.overflow
-        noise = self._noise.gauss(span * drift, span * NOISE_SHARE / math.sqrt(cycles))
+        span = self.specified_range(quantity)
+        noise = self._owner.noise.normal(span * drift, span * NOISE_SHARE / math.sqrt(cycles))
         return float(self._with_error("measure", quantity, span, true) + noise)
 
     def _with_error(self, side: str, quantity: Quantity, span: float, value: float) -> float:

@@ -3,6 +3,7 @@
 Commands: 2400 Series user's manual, section 18. Error numbers: its appendix B.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
@@ -10,17 +11,27 @@ from typing import ClassVar
 from hilbench.sim.instruments.smu.channel import (
     AUTOZERO_CONVERSIONS,
     NOT_MEASURED,
+    OVERFLOW,
     Channel,
     Quantity,
     calibration_dates,
 )
-from hilbench.sim.instruments.smu.scpi_commands import SENSE_WORDS, ScpiSmu, sense_function, word
+from hilbench.sim.instruments.smu.scpi_commands import (
+    FILTER_TYPE,
+    SENSE_WORDS,
+    TERMINALS,
+    ScpiSmu,
+    sense_function,
+    word,
+)
 from hilbench.sim.instruments.smu.specs import CURR, KEITHLEY_2400, VOLT
 from hilbench.sim.instruments.syntax import Choice, CommandError, Number, flag
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, Drive, SourcePort
 
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 FULL_SCALE = KEITHLEY_2400.largest_level
+PROTECTION_VOLTS = (20.0, 40.0, 60.0, 80.0, 100.0, 120.0, 160.0)
 
 
 class ClampingChannel(Channel):
@@ -61,10 +72,13 @@ class Keithley2400(ScpiSmu):
     IDN = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,{},C30   Mar 17 2006 09:29:29/A02  /K/J"
     error_format = '{code:d},"{text}"'
     error_texts: ClassVar = {-222: "Parameter data out of range"}
+    binary_formats: ClassVar = {"REAL": "f", "REAL,32": "f", "SRE": "f"}
+    serial_terminator = "\r"  # a front-panel setting; a basil user's log shows this one
+    obeys_break = True  # page 14-14
 
-    def __init__(self, ports: Sequence[SourcePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(clock, idn)
-        channel = self._channel = ClampingChannel(self, ports[0], KEITHLEY_2400, str(seed))
+    def __init__(self, ports: Sequence[SourcePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(clock, traits, idn)
+        channel = self._channel = ClampingChannel(self, ports[0], KEITHLEY_2400, str(traits.seed))
         self.channels = [channel]
         self._functions: set[str] = set()
         self.reset()
@@ -82,11 +96,17 @@ class Keithley2400(ScpiSmu):
         self.on(":SOURce1:CLEar[:IMMediate]", lambda: setattr(channel, "output", False))
         self.setting(":SOURce1:DELay", Number(0, 9999.999, 0), lambda: self._delay, self._set_delay)
         self.keep(":SOURce1:DELay:AUTO", flag, True)
-        self.keep(":SOURce1:VOLTage:PROTection[:LEVel]", _protection, 210.0)
-        self.add_interrupting(":ROUTe:TERMinals", Choice("FRONt", "REAR"), "FRON")
-        self.add_interrupting(":SYSTem:RSENse", flag, False)
+        self.setting(
+            ":SOURce1:VOLTage:PROTection[:LEVel]",
+            _protection,
+            lambda: min(channel.protection, 210.0),
+            partial(setattr, channel, "protection"),
+        )
+        self.add_interrupting(":ROUTe:TERMinals", TERMINALS, channel, "terminals")
+        self.add_interrupting(":SYSTem:RSENse", flag, channel.amps, "remote_sense")
         self._add_sense_settings()
         self._add_readings()
+        self._add_calculations()
 
         self.keep(":SYSTem:LFRequency:AUTO", flag, False)
         self.keep(":SYSTem:BEEPer:STATe", flag, True)
@@ -107,11 +127,22 @@ class Keithley2400(ScpiSmu):
         self.keep("[:SENSe1]:RESistance:MODE", Choice("MANual", "AUTO"), "AUTO")
         self.attribute("[:SENSe1]:AVERage[:STATe]", flag, amps, "averaging")
         self.attribute("[:SENSe1]:AVERage:COUNt", Number(1, 100, 10, whole=True), amps, "averages")
-        self.keep("[:SENSe1]:AVERage:TCONtrol", Choice("REPeat", "MOVing"), "REP")
-        # Section 18, CALCulate subsystems: the math expression and the relative offset.
-        self.keep(":CALCulate1:STATe", flag, False)
-        self.keep(":CALCulate2:NULL:STATe", flag, False)
+        self.attribute("[:SENSe1]:AVERage:TCONtrol", FILTER_TYPE, amps, "filter_type")
         self.setting(":SYSTem:AZERo[:STATe]", str, lambda: amps.autozero, self._autozero)
+
+    def _add_calculations(self) -> None:
+        """Appendix C: math and the relative offset have their own queries and spare :READ?."""
+        self.attribute(":CALCulate1:STATe", flag, self, "_math")
+        self.on(":CALCulate1:DATA?", self._powers)
+        feeds = Choice("VOLTage", "CURRent", "RESistance")
+        self.attribute(":CALCulate2:FEED", feeds, self, "_feed")
+        self.attribute(":CALCulate2:NULL:STATe", flag, self, "_null")
+        self.attribute(":CALCulate2:NULL:OFFSet", Number(-1e21, 1e21, 0), self, "_null_offset")
+        self.on(
+            ":CALCulate2:NULL:ACQuire",
+            lambda: setattr(self, "_null_offset", self._stored()[-1][self._feed]),
+        )
+        self.on(":CALCulate2:DATA?", self._nulled)
 
     def _add_readings(self) -> None:
         element = Choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
@@ -140,6 +171,9 @@ class Keithley2400(ScpiSmu):
         self._elements: Sequence[str] = ELEMENTS
         self._auto_off = False
         self._delay = 0.0
+        self._math = self._null = False
+        self._feed = VOLT
+        self._null_offset = 0.0
         self._triggers = self._arms = 1
         self._readings: list[dict[str, float]] = []
 
@@ -185,11 +219,11 @@ class Keithley2400(ScpiSmu):
         self._triggers = self._arms = 1
         channel.amps.autozero = channel.output = True
 
-    def _measure(self, *names: str) -> str:
+    def _measure(self, *names: str) -> str | bytes:
         self._configure(*names)
         return self._read()
 
-    def _read(self) -> str:
+    def _read(self) -> str | bytes:
         self._initiate()
         return self._fetch()
 
@@ -213,10 +247,13 @@ class Keithley2400(ScpiSmu):
         values.update({name: reading.of(name) for name in functions})
         clamped = channel.working_limit() < channel.limited.limit
         bits = {
-            0: any(values[name] > 9e37 for name in functions),
+            0: any(values[name] > OVERFLOW for name in functions),
             1: channel.amps.averaging,
-            2: self.kept.get(":ROUTe:TERMinals", "FRON") == "FRON",
+            2: channel.terminals == "FRON",
             3: reading.limited and not clamped,
+            4: channel.function == VOLT and abs(channel.volts.level) > channel.protection,
+            5: self._math,
+            6: self._null,
             10: self.kept.get("[:SENSe1]:RESistance:MODE", "AUTO") == "AUTO",
             11: VOLT in functions,
             12: CURR in functions,
@@ -224,16 +261,34 @@ class Keithley2400(ScpiSmu):
             14: channel.function == VOLT,
             15: channel.function == CURR,
             16: reading.limited and clamped,
-            22: self.kept.get(":SYSTem:RSENse", False),
+            22: channel.amps.remote_sense,
         }
         status = sum(1 << bit for bit, high in bits.items() if high)
         return {**values, "TIME": reading.time, "STAT": status}
 
-    def _fetch(self) -> str:
+    def _stored(self) -> list[dict[str, float]]:
         if not self._readings:
             raise CommandError(-230)
-        return self.join(*(float(row[name]) for row in self._readings for name in self._elements))
+        return self._readings
+
+    def _fetch(self) -> str | bytes:
+        return self.show_readings([row[name] for row in self._stored() for name in self._elements])
+
+    def _powers(self) -> str | bytes:
+        """Only the default math expression is modelled, which is POWER."""
+        if not self._math:
+            raise CommandError(-230)
+        powers = [row[VOLT] * row[CURR] for row in self._stored()]
+        return self.show_readings([p if abs(p) < 1e3 else NOT_MEASURED for p in powers])
+
+    def _nulled(self) -> str | bytes:
+        offset = self._null_offset * self._null
+        return self.show_readings([row[self._feed] - offset for row in self._stored()])
 
 
 def _protection(text: str) -> float:
-    return 210.0 if text.upper() == "NONE" else Number(-210, 210, 210)(text)
+    """Page 18-81: a value between two levels selects the lower, and one above 160 V none."""
+    volts = math.inf if text.upper() == "NONE" else abs(Number(-210, 210, 210)(text))
+    if volts > PROTECTION_VOLTS[-1]:
+        return math.inf
+    return max((level for level in PROTECTION_VOLTS if level <= volts), default=PROTECTION_VOLTS[0])

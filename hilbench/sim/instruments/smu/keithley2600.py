@@ -2,12 +2,12 @@
 
 from calendar import timegm
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from hilbench.sim.instruments.scpi import Instrument
 from hilbench.sim.instruments.smu.channel import (
     AUTOZERO_CONVERSIONS,
-    LINE_HZ,
     Channel,
     Quantity,
     Reading,
@@ -16,9 +16,12 @@ from hilbench.sim.instruments.smu.channel import (
 from hilbench.sim.instruments.smu.specs import CURR, KEITHLEY_2602B, VOLT
 from hilbench.sim.instruments.smu.tsp import Attribute, Interpreter, Value, number, statements
 from hilbench.sim.instruments.syntax import CommandError
+from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, Drive, SourcePort
 
 HIGH_Z = FOLLOW_LIMIT = AUTOZERO_AUTO = 2
+FILTER_TYPES = ("MOV", "REP", "MED")
+LEAST_HIGH_CAPACITANCE_AMPS = 1e-6
 CONSTANTS = {
     "OUTPUT_DCAMPS": 0,
     "OUTPUT_DCVOLTS": 1,
@@ -42,12 +45,13 @@ CONSTANTS = {
     "FILTER_MOVING_AVG": 0,
     "FILTER_REPEAT_AVG": 1,
     "FILTER_MEDIAN": 2,
+    "REL_OFF": 0,
+    "REL_ON": 1,
     "DELAY_OFF": 0,
     "DELAY_AUTO": -1,
 }
 # Settings kept as plain numbers: the default, the least and the greatest.
 PLAIN = {
-    "sense": (0, 0, 1),
     "source.offmode": (0, 0, 2),
     "source.offfunc": (1, 0, 1),
     "source.offlimiti": (1e-3, 1e-8, 3),
@@ -59,10 +63,6 @@ PLAIN = {
     "source.lowrangei": (1e-7, 0, 3),
     "measure.delay": (0, -1, 1e4),
     "measure.count": (1, 1, 1),
-    "measure.filter.type": (1, 0, 2),
-    # smuX.measure.rel.enableY. Offsets are not modelled, so it can only be off.
-    "measure.rel.enablei": (0, 0, 0),
-    "measure.rel.enablev": (0, 0, 0),
 }
 
 
@@ -95,6 +95,12 @@ class TspChannel(Channel):
         super().set_range(quantity, value)
 
     def apply(self) -> None:
+        if self.plain["source.highc"]:  # reference manual of the sibling 2657A, page 3-66
+            amps, least = self.amps, LEAST_HIGH_CAPACITANCE_AMPS
+            amps.limit = max(amps.limit, least)
+            amps.source_range = max(amps.source_range, least)
+            amps.lowest_range = max(amps.lowest_range, least)
+            self.plain["source.lowrangei"] = max(self.plain["source.lowrangei"], least)
         for quantity in (self.volts, self.amps):
             if self.follows_limit(quantity):
                 quantity.range, quantity.auto = quantity.limit_range, False
@@ -117,7 +123,9 @@ class TspChannel(Channel):
         """The zero and the reference are measured once for each aperture, then cached."""
         due = self.amps.autozero and self.amps.nplc not in self.zeroed
         self._owner.spend(max(0.0, self.plain["measure.delay"]))
-        return self.measure(self.amps, AUTOZERO_CONVERSIONS * due)
+        raw = self.measure(self.amps, AUTOZERO_CONVERSIONS * due)
+        volts, amps = self.volts.less_relative(raw.volts), self.amps.less_relative(raw.amps)
+        return replace(raw, volts=volts, amps=amps)
 
     def condition(self) -> int:
         """Bit 0 is the voltage limit, bit 1 the current limit."""
@@ -127,10 +135,10 @@ class TspChannel(Channel):
 class Keithley2600(Instrument):
     IDN = "Keithley Instruments Inc., Model 2602B, {}, 3.3.5"
 
-    def __init__(self, ports: Sequence[SourcePort], clock: Clock, seed: int, idn: str) -> None:
-        super().__init__(clock, idn)
+    def __init__(self, ports: Sequence[SourcePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__(clock, traits, idn)
         self._channels = {
-            name: TspChannel(self, port, KEITHLEY_2602B, f"{seed} {name}")
+            name: TspChannel(self, port, KEITHLEY_2602B, f"{traits.seed} {name}")
             for name, port in zip(("smua", "smub"), ports, strict=True)
         }
         lua = self._lua = Interpreter()
@@ -143,14 +151,13 @@ class Keithley2600(Instrument):
         lua.functions["delay"] = self._delay
         lua.functions["tostring"] = lambda values: [self._text(value) for value in values[:1]]
         lua.functions["errorqueue.next"] = self._next_error
-        self._procedure("reset", self.reset)
+        self._procedure("reset", self.begin_reset)
         self._procedure("errorqueue.clear", self.errors.clear)
         self._procedure("status.reset", lambda: None)
         self._procedure("waitcomplete", lambda: None)
         lua.attributes["errorqueue.count"] = Attribute(lambda: len(self.errors))
         self._plain("format.asciiprecision", self, "_digits", 1, 16)
-        self._line_hz = LINE_HZ
-        self._plain("localnode.linefreq", self, "_line_hz", 50, 60)
+        self._plain("localnode.linefreq", self, "line_hz", 50, 60)
         for name in ("autolinefreq", "prompts", "showerrors"):
             self._setting(f"localnode.{name}", lambda: 0, lambda _: None, 0, 0)
         identity = [field.strip().removeprefix("Model ") for field in idn.split(",")[1:]]
@@ -206,6 +213,14 @@ class Keithley2600(Instrument):
         self._plain(f"{smu}.measure.nplc", amps, "nplc", *KEITHLEY_2602B.nplc)
         self._plain(f"{smu}.measure.filter.enable", amps, "averaging", 0, 1)
         self._plain(f"{smu}.measure.filter.count", amps, "averages", 1, 100)
+        self._setting(
+            f"{smu}.measure.filter.type",
+            lambda: FILTER_TYPES.index(amps.filter_type),
+            lambda kind: setattr(amps, "filter_type", FILTER_TYPES[int(kind)]),
+            0,
+            2,
+        )
+        self._plain(f"{smu}.sense", amps, "remote_sense", 0, 1)
         self._add_quantity(smu, "v", channel, channel.volts)
         self._add_quantity(smu, "i", channel, amps)
 
@@ -235,6 +250,8 @@ class Keithley2600(Instrument):
         for name, (get, put, low) in rows.items():
             self._setting(f"{smu}.{name}{y}", get, partial(put, quantity), low, top)
         self._plain(f"{smu}.source.autorange{y}", quantity, "source_auto", 0, 1)
+        self._plain(f"{smu}.measure.rel.enable{y}", quantity, "relative_on", 0, 1)
+        self._plain(f"{smu}.measure.rel.level{y}", quantity, "relative", -top, top)
         self._setting(
             f"{smu}.measure.lowrange{y}",
             lambda: quantity.lowest_range,
@@ -279,6 +296,7 @@ class Keithley2600(Instrument):
         return "nil" if value is None else value
 
     def _print(self, values: list[Value]) -> list[Value]:
+        self.clock.wait_until(self.ready_at)
         self._printed.append("\t".join(map(self._text, values)))
         return []
 

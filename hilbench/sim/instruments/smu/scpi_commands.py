@@ -1,15 +1,19 @@
 """The SOURce, SENSe and OUTPut commands that the three SCPI source-measure units spell alike."""
 
+import struct
 from collections.abc import Sequence
 from functools import partial
+from typing import ClassVar
 
 from hilbench.sim.instruments.scpi import Instrument, Parser, Reply
-from hilbench.sim.instruments.smu.channel import LINE_HZ, Channel, Quantity
+from hilbench.sim.instruments.smu.channel import Channel, Quantity
 from hilbench.sim.instruments.smu.specs import VOLT
-from hilbench.sim.instruments.syntax import Choice, Number, Unit, flag, string
+from hilbench.sim.instruments.syntax import Choice, CommandError, Number, Unit, flag, string
 
 SOURCE_FUNCTION = Choice("VOLTage", "CURRent")
 _SENSE_FUNCTION = Choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
+FILTER_TYPE = Choice("REPeat", "MOVing")
+TERMINALS = Choice("FRONt", "REAR")
 SENSE_WORDS = {"VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]", "RES": "RESistance"}
 
 
@@ -27,6 +31,8 @@ def signed(quantity: Quantity, default: float) -> Number:
 
 class ScpiSmu(Instrument):
     channels: Sequence[Channel]
+    binary_formats: ClassVar[dict[str, str]]  # the struct code for each :FORMat:DATA
+    default_byte_order: ClassVar[str] = "NORM"
 
     def run(self, unit: Unit) -> Reply:
         try:
@@ -38,16 +44,39 @@ class ScpiSmu(Instrument):
 
     def reset(self) -> None:
         super().reset()
+        self.data_format = "ASC"
+        self._byte_order = self.default_byte_order
         for channel in self.channels:
             channel.reset()
 
     def add_system(self) -> None:
-        self.keep(":SYSTem:LFRequency", Number(50, 60, whole=True), LINE_HZ)
+        self.attribute(":SYSTem:LFRequency", Number(50, 60, whole=True), self, "line_hz")
         self.on(":SYSTem:VERSion?", lambda: "1996.0")
         self.on(":SYSTem:ERRor:COUNt?", lambda: len(self.errors))
         self.on(":SYSTem:BEEPer[:IMMediate]", lambda *_: None, Number(20, 2e6), Number(0, 100))
         self.on(":STATus:PRESet", lambda: None)
-        self.keep(":FORMat[:DATA]", Choice("ASCii"), "ASC")
+        kinds, bits = Choice("ASCii", "REAL", "SREal"), Number(32, 64, whole=True)
+        self.on(":FORMat[:DATA]", self._set_format, kinds, bits, required=1)
+        self.on(":FORMat[:DATA]?", lambda: self.data_format)
+        self.attribute(":FORMat:BORDer", Choice("NORMal", "SWAPped"), self, "_byte_order")
+
+    def _set_format(self, *parameters: str | int) -> None:
+        name = ",".join(map(str, parameters))
+        if name != "ASC" and name not in self.binary_formats:
+            raise CommandError(-224)
+        self.data_format = name
+
+    def show_readings(self, values: Sequence[float]) -> str | bytes:
+        """Return readings in the data format. The replies to other queries are always text."""
+        if self.data_format == "ASC":
+            return self.join(*map(float, values))
+        order = ">" if self._byte_order == "NORM" else "<"
+        code = self.binary_formats[self.data_format]
+        return self.frame(struct.pack(f"{order}{len(values)}{code}", *values))
+
+    def frame(self, data: bytes) -> bytes:
+        """Put the header before binary readings. A Keithley's does not give their length."""
+        return b"#0" + data
 
     def add_channel(self, channel: Channel, source: str, sense: str, output: str) -> None:
         """Add a channel's commands under those three root nodes."""
@@ -60,15 +89,15 @@ class ScpiSmu(Instrument):
         self.keep(f"{sense}:RESistance:RANGe[:UPPer]", Number(0, 2.1e8), 2e5)
         self.keep(f"{sense}:RESistance:RANGe:AUTO", flag, True)
 
-    def add_interrupting(self, pattern: str, parser: Parser, default: Reply) -> None:
+    def add_interrupting(self, pattern: str, parser: Parser, owner: object, name: str) -> None:
         """Add a setting whose change switches the output off, as the Keithley terminals do."""
 
         def put(value: Reply) -> None:
-            if value != self.kept.get(pattern, default):
+            if value != getattr(owner, name):
                 self.channels[0].output = False
-            self.kept[pattern] = value
+            setattr(owner, name, value)
 
-        self.setting(pattern, parser, lambda: self.kept.get(pattern, default), put)
+        self.setting(pattern, parser, partial(getattr, owner, name), put)
 
     def add_shared_nplc(self, channel: Channel, sense: str) -> None:
         """One aperture for every function."""
