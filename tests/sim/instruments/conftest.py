@@ -1,8 +1,10 @@
 from contextlib import ExitStack, closing
 
 import pytest
+import pyvisa
 
 from hilbench.sim.instruments import SMU_CHANNELS, serve_scope, serve_smu, serve_switch
+from hilbench.sim.instruments.traits import Traits
 from tests.sim.instruments.fakes import Client, JumpingClock, Relays, Resistor, Square
 
 
@@ -14,7 +16,14 @@ class Lab:
         self._stack = stack
 
     def connect(self, endpoint):
-        return self._stack.enter_context(closing(Client(endpoint)))
+        """A plain client for a socket, and pyvisa for the other links."""
+        if endpoint.resource.endswith("SOCKET"):
+            return self._stack.enter_context(closing(Client(endpoint)))
+        visa = pyvisa.ResourceManager("@py").open_resource(
+            endpoint.resource, read_termination=endpoint.terminator, write_termination="\n"
+        )
+        visa.endpoint = endpoint
+        return self._stack.enter_context(visa)
 
     def _serve(self, serve, model, ports, seed=1, **options):
         endpoint = serve(model, ports, self.clock, serial="VIRTUAL1", seed=seed, **options)
@@ -30,9 +39,9 @@ class Lab:
         waves = [Square(self.clock) for _ in range(channels)]
         return self._serve(serve_scope, model, waves, **options)
 
-    def switch(self):
+    def switch(self, **options):
         cards = {1: "DAQM908A", 2: "DAQM908A", 3: "DAQM903A"}
-        return self._serve(serve_switch, cards, Relays(self.clock))
+        return self._serve(serve_switch, cards, Relays(self.clock), **options)
 
     def wait(self, seconds):
         self.clock.wait_until(self.clock.now() + seconds)
@@ -42,3 +51,11 @@ class Lab:
 def lab():
     with ExitStack() as stack:
         yield Lab(stack)
+
+
+@pytest.fixture
+def quirks(monkeypatch):
+    """The set of seeded quirks that instruments in the field have. None is left used."""
+    chosen = set()
+    monkeypatch.setattr(Traits, "has", lambda self, quirk, share=0: self.field and quirk in chosen)
+    return chosen
