@@ -75,6 +75,10 @@ class VirtualRig:
         common: dict[str, Any] = {
             "serial": f"VIRTUAL-{name}",
             "seed": given.seed * 16 + self._wiring.instruments.index(name),
+            "realism": given.realism,
+            "link": "socket"
+            if given.link == "serial" and name not in self._wiring.smus
+            else given.link,
         }
         if given.fault and given.fault.target == name:
             common["fault"] = instruments.Fault(given.fault.kind, given.fault.after)
@@ -87,7 +91,9 @@ class VirtualRig:
             idn = _UNKNOWN_SCOPE if given.miswire == "unknown_model" else None
             return instruments.serve_scope(given.scope, probes, clock, idn=idn, **common)
         sources = [SmuLeads(circuit, self._wiring.leads[role]) for role in self._wiring.smus[name]]
-        return instruments.serve_smu(given.smu, sources, clock, **common)
+        return instruments.serve_smu(
+            given.smu, sources, clock, mains=self._conditions.mains, **common
+        )
 
     def _up_to_date(self, call: Callable[..., T]) -> Callable[..., T]:
         def locked(*arguments: object) -> T:
@@ -105,6 +111,9 @@ class VirtualRig:
             self._insertions[serial] += 1
             self._circuit.catch_up()
             self._circuit.insert(seating)
+        # An instrument takes its own lock before the circuit's, so this must come after.
+        for name, endpoint in self._endpoints.items():
+            endpoint.reseed(seating.dice(name).getrandbits(63))
 
     def _advance(self, seconds: float) -> None:
         if not math.isfinite(seconds):
@@ -130,14 +139,12 @@ class VirtualRig:
         return {
             "usb_round_trips": self._adapter.round_trips,
             "operations": operations | {"usb": self._adapter.writes},
+            "counts": {name: endpoint.counts for name, endpoint in self._endpoints.items()},
         }
 
     def rig_file(self) -> str:
         """Return the TOML that connects a bench to this rig."""
-        resources = {
-            name: f"TCPIP::127.0.0.1::{endpoint.port}::SOCKET"
-            for name, endpoint in self._endpoints.items()
-        }
+        resources = {name: endpoint.resource for name, endpoint in self._endpoints.items()}
         return rig_file_text(
             self._settings, self._wiring, self._conditions, self.control, resources
         )

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -180,6 +181,8 @@ def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
     if not re.fullmatch(r"[0-9]{1,40}", seed):
         raise SettingsError(f"--sim seed={seed} is not a whole number from 0 up. Try seed=3.")
     choices = {key: _choose(key, values[key], CHOICES[key]) for key in CHOICES if key in values}
+    if choices.get("link") == "serial" and sys.platform == "win32":
+        raise SettingsError("--sim link=serial needs a pseudo-terminal. On Windows, use vxi11.")
     if choices.get("miswire") == "allseg":
         fitted = _with_other_strap(fitted)
     return Settings(

@@ -18,7 +18,7 @@ from hilbench.errors import RigError, UsageError
 from hilbench.sim.chip.datasheets import DATASHEETS
 from hilbench.sim.chip.specimen import Specimen, open_points
 from hilbench.sim.rig import VirtualRig
-from hilbench.sim.settings import KEYS, SettingsError, parse_pairs, read_settings
+from hilbench.sim.settings import CHOICES, KEYS, SettingsError, parse_pairs, read_settings
 from tests.sim.hands import PARTS, S35, S40, S96
 
 ROOT = Path(__file__).parents[2]
@@ -65,6 +65,49 @@ def test_a_bad_setting_is_refused_with_a_remedy(chip, pair, says):
 def test_a_key_given_twice_is_refused():
     with pytest.raises(SettingsError, match="twice"):
         parse_pairs(["open_pin=SEG1", "OPEN_PIN=SEG2"])
+
+
+@pytest.mark.parametrize(
+    ("link", "smu", "scope"),
+    [("socket", "SOCKET", "SOCKET"), ("vxi11", "INSTR", "INSTR"), ("serial", "ASRL", "SOCKET")],
+)
+def test_the_link_reaches_the_rig_file_and_serial_is_for_the_smus(hands, link, smu, scope):
+    if link == "serial" and sys.platform == "win32":
+        pytest.skip("Windows has no pseudo-terminals")
+    rig = hands(S96, wiring="minimal", link=link)
+    named = tomllib.loads(rig.rig.rig_file())["instruments"]
+    assert smu in named["smu_vdd"]["resource"]
+    assert scope in named["scope"]["resource"]
+    with instrument(rig, "smu_vdd") as source:
+        assert "VIRTUAL" in source.query("*IDN?")
+    assert rig.control.counters()["counts"]["smu_vdd"]["queries"] == 1
+
+
+def test_the_smus_run_on_the_rigs_mains(hands):
+    with instrument(hands(S96, wiring="minimal", mains=60), "smu_vdd") as smu:
+        assert float(smu.query(":SYST:LFR?")) == 60
+
+
+def test_an_insertion_restarts_the_instruments_noise(hands):
+    def reading(rig, serial):
+        rig.control.insert(serial)
+        with instrument(rig, "smu_vdd") as smu:
+            return smu.query(":SOUR:FUNC VOLT;:OUTP ON;:MEAS:CURR?;:OUTP OFF")
+
+    one, other = (hands(S96, wiring="minimal", fitted="none") for _ in range(2))
+    first = reading(one, "A")
+    assert reading(other, "B") != first
+    assert reading(other, "A") == first
+    assert reading(one, "A") != first
+
+
+@pytest.mark.parametrize("smu", CHOICES["smu"])
+def test_a_field_rig_starts_off_and_with_no_violation(hands, smu):
+    for seed in range(6):
+        rig = hands(S96, realism="field", smu=smu, seed=seed)
+        rig.wait(0.1)
+        rig.control.insert("A")
+        assert rig.control.state() == {"powered": False, "violations": []}
 
 
 def test_one_supply_cannot_be_swapped():

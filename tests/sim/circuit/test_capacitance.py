@@ -61,6 +61,8 @@ def test_a_harness_costs_nothing_with_the_display_off(hands):
 
 def test_a_probe_loads_the_supply_only_while_its_relay_is_closed(hands):
     rig = hands(S96, realism="field", pin_capacitance=0, crosstalk=0, absorption=0).power().run()
+    for relay in range(101, 105):  # a field rig may start with one of them closed
+        rig.relay(relay, closed=False)
     alone = rig.lcd_current()
     assert alone == pytest.approx(rig.control.truth()["lcd_current"], rel=1e-3)
     rig.tap("SEG0")
