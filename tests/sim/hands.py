@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 from pyftdi.ftdi import Ftdi
 
-from hilbench.sim.circuit.terminals import Probe, Relays, Source
+from hilbench.sim.circuit.terminals import RelayCoils, ScopeProbe, SmuLeads
 from hilbench.sim.circuit.wiring import MUXES
 from hilbench.sim.client import Control, usb_device
 from hilbench.sim.ports import Drive
@@ -36,8 +36,11 @@ def put(*values):
 
 
 class Hands:
+    """The rig is ideal unless a test asks for `realism="field"`."""
+
     def __init__(self, chip, **keys):
         self.chip = chip
+        keys = {"realism": "ideal"} | keys
         self.rig = VirtualRig(chip, {key: str(value) for key, value in keys.items()})
         self.control = Control(self.rig.control)
         self.circuit = self.rig._circuit
@@ -55,7 +58,7 @@ class Hands:
         self.control.advance(seconds)
 
     def source(self, role, level, limit=5e-3, mode="voltage", on=True, settle=0.02):
-        Source(self.circuit, role).drive(Drive(mode, level, limit, on))
+        SmuLeads(self.circuit, role).drive(Drive(mode, level, limit, on))
         self.wait(settle)
 
     def release(self, role):
@@ -64,7 +67,7 @@ class Hands:
     def read(self, role, aperture=1.0):
         start = self.control.now()
         self.wait(aperture)
-        return Source(self.circuit, role).integrate(start, aperture)
+        return SmuLeads(self.circuit, role).integrate(start, aperture)
 
     def power(self, vdd=3.3, vlcd=None):
         self.source("vdd", vdd)
@@ -72,7 +75,7 @@ class Hands:
         return self
 
     def relay(self, channel, closed=True, mainframe="relays"):
-        Relays(self.circuit, mainframe).set_relay(channel, closed)
+        RelayCoils(self.circuit, mainframe).set_relay(channel, closed)
         self.wait(0.005)
 
     def tap(self, pin, closed=True):
@@ -84,7 +87,7 @@ class Hands:
     def probe(self, pin):
         slot = self.tap(pin)
         self.relay(101 + slot)
-        return Probe(self.circuit, f"probe {slot + 1}")
+        return ScopeProbe(self.circuit, f"probe {slot + 1}")
 
     def record(self, pin, seconds, count):
         probe = self.probe(pin)
@@ -93,6 +96,19 @@ class Hands:
         volts = 10 * probe.sample(start, seconds / count, count)
         self.tap(pin, closed=False)
         return volts
+
+    def watch(self, channel, seconds, count):
+        """Return the volts at the tip of a probe, with no relay moved."""
+        start = self.control.now()
+        self.wait(seconds)
+        probe = ScopeProbe(self.circuit, f"probe {channel}")
+        tip = self.circuit.probe_ratio[f"probe {channel}"]
+        return tip * probe.sample(start, seconds / count, count)
+
+    def lcd_current(self):
+        """Return the LCD rail's mean current over whole periods of the running display."""
+        periods = 10 * 2 * self.circuit._scan.frame
+        return self.read("vdd" if self.chip == S40 else "vlcd", periods).amps
 
     def steps(self, pin, count, step):
         """The middle of each of a period's steps, from the one that the scan begins with."""
@@ -108,6 +124,8 @@ class Hands:
             device = usb_device(self.rig.control)
             self.ftdi.open_mpsse_from_device(device, direction=3, initial=3, frequency=1.5 * hz)
             self.ftdi.enable_3phase_clock(True)
+            if self.ftdi.has_drivezero:
+                self.ftdi.enable_drivezero_mode(0x07)
         self.ftdi.write_data(commands + b"\x87")
         return bytes(self.ftdi.read_data_bytes(replies, 2))
 

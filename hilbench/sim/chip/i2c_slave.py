@@ -1,21 +1,24 @@
-"""A part's I2C interface, bit by bit ("Command and Data Transfer Method")."""
+"""The part's I2C interface works bit by bit ("Command and Data Transfer Method")."""
 
 import math
 import random
 
-from hilbench.sim.chip.registers import Logic
+from hilbench.sim.chip.registers import ControlLogic
 
 ADDRESS = 0x3E
 # Plain integers, because this runs for every edge.
 _LOST, _IDLE, _ADDRESSED, _COMMANDS, _DATA, _READING = range(6)
 
 
-class Slave:
-    """Sees the lines as the input stages report them, and says when it pulls SDA low."""
+class I2cSlave:
+    """The slave sees the lines as the input stages report them, and says when it pulls SDA low."""
 
-    def __init__(self, logic: Logic, *, ready_at: float, reset: bool) -> None:
+    def __init__(
+        self, logic: ControlLogic, dice: random.Random, *, ready_at: float, reset: bool
+    ) -> None:
         self.logic = logic
         self.pulls_sda = False
+        self._dice = dice
         self._ready_at = ready_at
         self._state = _IDLE if reset else _LOST  # only a STOP ends _LOST
         self._cell_bits = logic.part.sheet.coms
@@ -47,7 +50,7 @@ class Slave:
         if self._sending:
             if clocks == 9 and (sda or not self._more):
                 self._state = _IDLE
-        elif clocks == 1 and self._nack_rate and random.random() < self._nack_rate:
+        elif clocks == 1 and self._nack_rate and self._dice.random() < self._nack_rate:
             self._state = _IDLE
         elif clocks <= 8:
             self._byte = self._byte << 1 | sda

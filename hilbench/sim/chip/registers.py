@@ -1,4 +1,4 @@
-"""A part's command decoder, registers and DDRAM ("Command Registers Description")."""
+"""The control logic decodes commands and holds the DDRAM ("Command Registers Description")."""
 
 import random
 from dataclasses import dataclass, replace
@@ -9,6 +9,8 @@ from hilbench.sim.violations import Violations
 
 @dataclass
 class Registers:
+    """These fields carry the datasheets' names, and start at the 4-COM parts' reset values."""
+
     fr: int = 0
     lf: int = 0
     sr: int = 2
@@ -20,10 +22,18 @@ class Registers:
     aoff: int = 0
 
 
-class Logic:
-    """Lives from one power-up to the next power-down. A cell holds COM0 in its top bit."""
+class ControlLogic:
+    """The logic lives from a power-up to the next power-down. A cell holds COM0 in its top bit."""
 
-    def __init__(self, part: Specimen, violations: Violations, *, reset: bool, vlcd: float) -> None:
+    def __init__(
+        self,
+        part: Specimen,
+        violations: Violations,
+        dice: random.Random,
+        *,
+        reset: bool,
+        vlcd: float,
+    ) -> None:
         self.part = part
         self.vlcd = vlcd
         self.changed = False
@@ -31,10 +41,10 @@ class Logic:
         self._violations = violations
         self.cells = [0] * sheet.registers
         for address in range(sheet.registers):
-            self._store(address, random.getrandbits(sheet.coms))
+            self._store(address, dice.getrandbits(sheet.coms))
         self._reset()
         if not reset:
-            bits = random.getrandbits
+            bits = dice.getrandbits
             self.registers = Registers(bits(2), bits(1), bits(2), 0, bits(1), bits(5), 0, bits(1))
 
     def _defaults(self) -> Registers:
@@ -48,7 +58,7 @@ class Logic:
         self._host_chose_evr = False
 
     def in_effect(self) -> Registers:
-        """The registers as the analog side obeys them."""
+        """Return the registers as the analog side obeys them."""
         dead = self.part.dead_field
         return replace(self.registers, **({dead: getattr(self._defaults(), dead)} if dead else {}))
 
@@ -99,7 +109,7 @@ class Logic:
             self._violations.add("Forbidden command", f"{code | 0x80:02X}h is not defined")
 
     def check_evr(self) -> None:
-        """CN90C8S35 section 14. EVR 0 is the reset state, so it has to be allowed."""
+        """Log an EVR code that breaks CN90C8S35 section 14. EVR 0, the reset state, is allowed."""
         evr = self.registers.evr
         v0 = self.vlcd * self._sheet.contrast(evr)
         if self._host_chose_evr and evr and self.vlcd > 1 and (self.vlcd - v0 <= 0.3 or v0 <= 2.5):
@@ -135,7 +145,7 @@ class Logic:
             self.address %= len(self.cells)
 
     def read(self) -> tuple[int, bool]:
-        """The next byte, and whether another may follow it."""
+        """Return the next byte, and whether another may follow it."""
         index = self.address - len(self.cells)
         if index >= 0:
             values = self._register_bytes()

@@ -1,4 +1,4 @@
-"""One I2C wire at the part's pin: its RC edges, their history, and the input stage behind it."""
+"""Each I2C wire has RC edges, a history of them, and the part's input stage at its end."""
 
 import math
 from bisect import bisect_right
@@ -10,31 +10,31 @@ import numpy as np
 from hilbench.sim.circuit.source import INSULATION, OPEN, Floats, connect
 from hilbench.sim.ports import Drive, Terminals
 
-PULL_UP = 2200.0
-CAPACITANCE = 50e-12
-TAP_CAPACITANCE = 45e-12
+PAD_FARADS = 10e-12  # assumed: the most that the I2C specification allows a pin
 SWITCH_OHMS = 1.0
 FASTEST_EDGE = 10e-9  # time constant
 HISTORY = 10_000  # edges; up to twice as many are held
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What is connected to a wire."""
+class Connections:
+    """These values say what is connected to a wire."""
 
+    pull_up: float = math.inf
+    farads: float = 0.0
+    ito: float = 0.0  # ohms between the wire and the part's pad
     high: float = 0.0  # VPU
     low: float = 0.0  # VLOW
     vdd: float = 0.0
     leakage: float = 0.0
-    part_siemens: float = 0.0  # the part's pull-down, when it is on
+    part_siemens: float = 0.0  # the part's pull-down and the glass track, when it is on
     probe_siemens: float = 0.0
     lifted: bool = False
-    tapped: bool = False
     stuck: bool = False
     smu: Drive = OPEN
 
     def settle(self, master: bool, part: bool) -> tuple[Terminals, float] | None:
-        """The resting state and time constant under these pull-downs; None if it floats."""
+        """Return the resting state and the time constant, or None if the wire floats."""
         if self.lifted and not part and self.smu.mode == "open":
             return None
         branches = [(INSULATION + self.probe_siemens + part * self.part_siemens, 0.0)]
@@ -42,36 +42,38 @@ class Surroundings:
             branches.append((2 * self.leakage / self.vdd, self.vdd / 2))
         if not self.lifted:
             branches += [
-                (1 / PULL_UP, self.high),
+                (1 / self.pull_up, self.high),
                 (master / SWITCH_OHMS, self.low),
                 (self.stuck / SWITCH_OHMS, 0.0),
             ]
         siemens = sum(g for g, _ in branches)
         rest = Terminals(sum(g * v for g, v in branches) / siemens, 0.0, False)
-        tau = max(FASTEST_EDGE, (CAPACITANCE + self.tapped * TAP_CAPACITANCE) / siemens)
+        tau = max(FASTEST_EDGE, self.farads / siemens)
         if self.smu.mode == "open":
             return rest, tau
         volts, amps, limited = connect(self.smu, np.array(rest.volts), siemens)
         return Terminals(float(volts), float(amps), bool(limited)), min(tau, 10e-6)
 
 
-class Line:
+class BusLine:
+    """This is SCL or SDA. Its volts are those on the rig's side of any glass track."""
+
     def __init__(self) -> None:
-        self.around = Surroundings()
+        self.connections = Connections()
         self.master = self.part = False  # who pulls it low
         self.seen = False  # what the part's input stage reports
         self.flips_at = math.inf
-        self.tau = FASTEST_EDGE
+        self.tau = FASTEST_EDGE  # of the last edge, as it reaches the part's pad
         self._turns_low, self._turns_high = -math.inf, math.inf
         self._rests: list[tuple[Terminals, float] | None] = [None] * 4
         # Start, first volts, final volts, time constant, pulled low.
         self.edges = [(0.0, 0.0, 0.0, FASTEST_EDGE, False)]
 
-    def surround(self, at: float, around: Surroundings, thresholds: tuple[float, float]) -> None:
-        if around != self.around or thresholds != (self._turns_low, self._turns_high):
-            self.around = around
+    def connect(self, at: float, connections: Connections, thresholds: tuple[float, float]) -> None:
+        if connections != self.connections or thresholds != (self._turns_low, self._turns_high):
+            self.connections = connections
             self._turns_low, self._turns_high = thresholds
-            self._rests = [around.settle(bool(n & 1), bool(n & 2)) for n in range(4)]
+            self._rests = [connections.settle(bool(n & 1), bool(n & 2)) for n in range(4)]
             self.move(at)
 
     def rest(self) -> Terminals | None:
@@ -88,9 +90,16 @@ class Line:
         if rest := self._rests[self.master + 2 * self.part]:
             final, tau = rest[0].volts, rest[1]
         else:
-            final, tau = min(first, self.around.vdd), FASTEST_EDGE
+            final, tau = min(first, self.connections.vdd), FASTEST_EDGE
+        self.edges.append(
+            (at, first, final, tau, self.master or self.part or self.connections.stuck)
+        )
+        if ito := self.connections.ito:
+            tau += ito * PAD_FARADS
+            if self.part:  # the pad lies below the wire by the drop along the track
+                share = 1 - ito * self.connections.part_siemens
+                first, final = first * share, final * share
         self.tau = tau
-        self.edges.append((at, first, final, tau, self.master or self.part or self.around.stuck))
         if self.seen:
             ahead, beyond = first - self._turns_low, self._turns_low - final
         else:
@@ -117,5 +126,5 @@ class Line:
         return volts
 
     def landmarks(self, start: float, stop: float) -> Floats:
-        """Times between which the voltage only rises or only falls."""
+        """Return times between which the voltage only rises or only falls."""
         return self._between(start, stop)[:, 0]
