@@ -11,9 +11,9 @@ import pytest
 
 from hilbench import load_results
 from hilbench.errors import HilbenchError, StoreError, UsageError
-from hilbench.results import sync as syncing
 from hilbench.results.records import Measurement, Verdict, Waveform
 from hilbench.results.store import Store
+from hilbench.results.store import sync as syncing
 from hilbench.results.store.query_source import load_run
 from hilbench.results.store.sync import Synced, sync
 from tests.reporting.commands import hilbench
