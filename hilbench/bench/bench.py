@@ -9,6 +9,7 @@ import numpy as np
 
 from hilbench.bench.bus import Bus
 from hilbench.bench.measure.ammeter import Current
+from hilbench.bench.measure.current_reading import held_against_harness, supply_reading
 from hilbench.bench.measure.currents import Currents
 from hilbench.bench.measure.lcd_capture import SLOWEST
 from hilbench.bench.measure.pin_scan import scan_pins
@@ -19,7 +20,7 @@ from hilbench.errors import MissingRole, UsageError
 from hilbench.instruments.extra import ExtraInstrument
 from hilbench.links.together import together
 from hilbench.reading import Conditions, Reading
-from hilbench.signals import lcd
+from hilbench.signals import lcd, mains
 from hilbench.signals.blink import blink_rate
 
 
@@ -76,8 +77,31 @@ class Bench:
         return SupplyVoltages(self._unit.supplies.vdd, self._unit.supplies.vlcd)
 
     def supply_corners(self) -> list[SupplyVoltages]:
-        """Return the corners of the datasheet's VDD and VLCD ranges that this rig can reach."""
+        """Return the corners of the datasheet's VDD and VLCD ranges that this rig can reach.
+
+        If the board or the bus cuts the ranges short, the test cannot end as a pass.
+        """
+        self._unit.missing.append(self._wiring.lacks("full_supply_range"))
         return [SupplyVoltages(*corner) for corner in self._unit.supplies.corners()]
+
+    def can_supply(self, vdd: float | None = None, vlcd: float | None = None) -> bool:
+        """Return whether the rig, the board and the bus allow `set_supplies` these voltages."""
+        try:
+            self._unit.supplies.resolve(vdd, vlcd)
+        except MissingRole:
+            return False
+        return True
+
+    async def rail_voltage(self, rail: str = "vdd") -> Reading:
+        """Return the volts that the source of "vdd" or "vlcd" measures at its terminals."""
+        if (role := rail.lower()) not in ("vdd", "vlcd"):
+            raise UsageError(f'The bench has no rail "{rail}". Use "vdd" or "vlcd".')
+        self._wiring.require(role)
+        sample = await self._unit.supplies.measure_voltage(role, 1 / self._rig.line_frequency)
+        if sample is None:
+            raise MissingRole(f"needs a {role} source that measures its own voltage")
+        conditions, wanted = {**self._conditions(), "rail": role}, getattr(self.supplies, role)
+        return Reading(sample.value, "V", sample.uncertainty, conditions, self._state(), wanted)
 
     async def set_supplies(self, vdd: float | None = None, vlcd: float | None = None) -> None:
         """One that is left out is nominal, or follows VDD. The next test starts from nominal."""
@@ -93,11 +117,13 @@ class Bench:
         rails = await self._unit.meter.rails()
         running = self.dut.mode["en"]
         judged = [r for r in self.chip.supply.operating_rails if r in rails] if running else ["vdd"]
-        supply = self._current(*(rails[role] for role in judged))
+        supply = self._judged_current("operating_current", *(rails[role] for role in judged))
         if running and (reason := self._wiring.lacks("separate_rails")):
             self._unit.missing.append(reason)
             supply = replace(supply, unjudged="the sum of both rails, since VLCD is strapped")
-        return Currents(supply, self._current(rails["vlcd"]) if "vlcd" in rails else None)
+        if "vlcd" not in rails:
+            return Currents(supply, None)
+        return Currents(supply, self._judged_current("lcd_current", rails["vlcd"]))
 
     async def prepare_operating_current(self) -> None:
         """Let the SMUs zero themselves for `chip.operating_mode`, while the plan goes on.
@@ -186,15 +212,15 @@ class Bench:
 
     async def static_levels(self) -> list[tuple[Reading, bool]]:
         """For the pins of one capture: the mean level, and whether the pin stays there."""
-        wiring, view = self._wiring, self._unit.view
-        pins = [wiring.reference, *wiring.groups(wiring.probed, wiring.reference)[0]]
+        view = self._unit.view
         await view.settle()
-        traces = await self._rig.scope.capture(pins, view.tabled_period() / SLOWEST, 4000)
+        traces = await self._rig.scope.capture(self._wiring.first_pins, mains.WHOLE_PERIODS, 10_000)
         levels = []
         for pin, trace in traces.items():
+            volts = mains.hum_on_steady_pin(trace).taken_from(trace).volts
             # Means of fifty samples are short beside a step, and quiet beside a level.
-            smooth = trace.volts[: len(trace.volts) // 50 * 50].reshape(-1, 50).mean(axis=1)
-            mean = float(smooth.mean())
+            smooth = volts[: len(volts) // 50 * 50].reshape(-1, 50).mean(axis=1)
+            mean = float(smooth.mean()) - view.ground
             spread = math.hypot(self._rig.scope.gain_accuracy * mean, trace.resolution / 2)
             reading = Reading(mean, "V", spread, {"pin": pin}, self._state())
             levels.append((reading, bool(np.ptp(smooth) < 0.25)))
@@ -237,6 +263,12 @@ class Bench:
         return conditions if usual else conditions | {"vlcd": vlcd}
 
     def _current(self, *rails: Current) -> Reading:
-        amps = abs(sum(rail.amps for rail in rails))
-        uncertainty = math.hypot(*(rail.uncertainty for rail in rails))
-        return Reading(amps, "A", uncertainty, self._conditions(), self._state())
+        return supply_reading(rails, self._conditions(), self._state())
+
+    def _judged_current(self, parameter: str, *rails: Current) -> Reading:
+        """Under the datasheet's conditions, the wiring must not drown the part's own current."""
+        reading, mode = self._current(*rails), self.dut.mode
+        usual = self.supplies == self._unit.supplies.resolve(None, None)
+        if usual and mode == mode | self.chip.operating_mode | {"en": 1}:
+            return held_against_harness(reading, rails, self._wiring, parameter)
+        return reading

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 from hilbench.chips.model import SOURCE_GAP
-from hilbench.errors import NoAck, RigError, UsageError
+from hilbench.errors import MissingRole, NoAck, RigError, UsageError
 from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import Pace, fastest_pace, slow_pace
 from hilbench.reading import Reading
@@ -75,6 +75,8 @@ class Bus:
                 f"Bus levels must lie from 0 to {top:.2f} V, low under high, so low={low} and "
                 f"high={high} were not applied."
             )
+        if high and high > vdd and (refusal := self._rig.wiring.supply_range.refusal(high, 0)):
+            raise MissingRole(refusal.replace("VDD =", "a bus level of"))
         router, relays = self._rig.router, self._rig.file.relays
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(router.holding())

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from hilbench.bench.measure.ammeter import Current
 from hilbench.bench.measure.currents import CurrentMeter
 from hilbench.bench.measure.lcd_capture import LcdCapture
+from hilbench.bench.supply_check import SWAPPED, check_supply_wiring
 from hilbench.chips.catalog import load_chip, part_names
 from hilbench.chips.driver import LcdDriver
 from hilbench.chips.identify import identify
-from hilbench.errors import HilbenchError, MissingRole, UsageError, WrongPart
+from hilbench.chips.model import Chip
+from hilbench.errors import HilbenchError, MissingRole, RigError, UsageError, WrongPart
 from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import usual_pace
 from hilbench.rig.open_rig import OpenRig
@@ -33,7 +35,8 @@ class Unit:
         self.meter = CurrentMeter(rig, self.supplies, self.view, self.dut, baseline)
         self.pins_checked: set[str] = set()
         self.missing: list[str] = []  # roles whose lack left a reading unjudged
-        self.reads_ddram = True
+        self._direct = not rig.file.adapter.level_shifter
+        self._answered_on_vdd = True
         self.vdd_was_chosen = False  # the test named VDD, so its readings state it
         self.powered = self._inserted = False
 
@@ -42,17 +45,36 @@ class Unit:
             await self.rig.insert(self._serial)
             self._inserted = True
         await self.rig.scope.zero()
-        # The bus follows VDD, so it is still low if the two SMUs are swapped.
-        await self.supplies.on(confirm_vdd=self._wake)
-        await self._wake()
+        await self.power_rails()
         # Before any test: another part would take this one's commands for different ones,
         # and might not survive its VLCD.
         await self.dut.reset()
         if (found := await self.identify()) != self.chip.name:
-            raise WrongPart(_not_the_part(self.chip.name, found))
+            raise WrongPart(not_the_part(self.chip, found))
         self.master.pace = self._own_pace
-        self.reads_ddram = self.chip.promises_ddram_read or await self._ddram_reads_back()
+        self.dut.reads_ddram = self.chip.promises_ddram_read or await self._ddram_reads_back()
+        await self.rig.scope.zero_on_pins()
         self.powered = True
+
+    @property
+    def reads_ddram(self) -> bool:
+        return self.dut.reads_ddram
+
+    async def power_rails(self) -> None:
+        """Raise both rails, once it is known, as far as it can be, that they are wired rightly."""
+        await check_supply_wiring(self.rig, self.supplies, self.master)
+        await self.supplies.on(confirm_vdd=self._confirm_vdd)
+        await self._wake()
+        if not self._answered_on_vdd and await self._answers():
+            raise RigError(f"The part answers only once VLCD is on. {SWAPPED}")
+
+    async def _confirm_vdd(self) -> None:
+        """A shifted bus follows VDD, so it is still low if the two SMUs are swapped."""
+        await self._wake()
+        self._answered_on_vdd = not self._direct or await self._answers()
+
+    async def _answers(self) -> bool:
+        return any([await self.master.answers(self.chip.address) for _ in range(3)])
 
     async def make_ready(self) -> None:
         """Leave the part powered at its nominal supplies and reset, whatever the last test did."""
@@ -86,8 +108,13 @@ class Unit:
             raise UsageError(
                 f"EVR {code} is forbidden at VLCD = {vlcd:g} V. Call dut.set_contrast(0) first."
             )
+        was_off = not self.supplies.vdd
+        if self._direct and not vdd:
+            await self.master.park()
         await self.supplies.move_to(vdd, vlcd)
         self._note_supply()
+        if self._direct and vdd and was_off:
+            await self._wake()
 
     async def power_cycle(self) -> None:
         rules = self.chip.power_on_reset
@@ -116,6 +143,9 @@ class Unit:
                 await self.dut.reset()
         self.powered = False
         if self.rig.live:
+            with contextlib.suppress(HilbenchError):
+                if self._direct:
+                    await self.master.park()
             await self.supplies.off()
 
     @property
@@ -148,10 +178,16 @@ class Unit:
             )
 
 
-def _not_the_part(expected: str, found: str | None) -> str:
+def not_the_part(chip: Chip, found: str | None) -> str:
+    """Return what to tell a user whose socket holds `found`, or no known part, and not `chip`."""
+    ties = " and ".join(f"{pin} is tied to {rail}" for pin, rail in chip.straps.items())
+    strap = f" If it is marked {chip.name}, check that {ties}." if ties else ""
     if found:
-        return f"The part is a {found}, not a {expected}. Fit the right one, or use --chip {found}."
+        return (
+            f"Wrong part: this is a {found}, not a {chip.name}. Fit the right one, or use "
+            f"--chip {found}.{strap * bool(load_chip(found).straps)}"
+        )
     return (
-        f"The part answers, but its registers are not those of a {expected} or of any other known "
-        "part. It is faulty, or another device has this address."
+        f"The part answers, but its registers are not those of a {chip.name} or of any other known "
+        f"part. It is faulty, or another device has this address.{strap}"
     )

@@ -42,6 +42,8 @@ class LcdDriver:
         self._bus = bus
         self._check_contrast = check_contrast
         self._values = codec.reset_values(chip)
+        self.reads_ddram = True  # false for a part that cannot, and need not by its datasheet
+        self.cells_written: dict[int, int] = {}  # by SEG, where it is known what DDRAM holds
 
     @property
     def mode(self) -> dict[str, int]:
@@ -49,8 +51,9 @@ class LcdDriver:
         return {name: self._values[name] for name in self.chip.fields}
 
     def forget(self) -> None:
-        """The power was off: registers are back at their defaults."""
+        """The power was off: registers are back at their defaults, and DDRAM is unknown."""
         self._values = codec.reset_values(self.chip)
+        self.cells_written.clear()
 
     async def reset(self) -> None:
         """Registers return to their defaults. DDRAM is kept."""
@@ -126,6 +129,7 @@ class LcdDriver:
                 start -= 1
                 padded = await self.read_cells(start, 1) + padded
         command = codec.encode_address(self.chip, start, data_follows=True)
+        self.cells_written.update(enumerate(padded, start))
         await self._bus.write(self.chip.address, command + codec.pack_cells(self.chip, padded))
 
     async def read_cells(self, address: int = 0, count: int | None = None) -> list[int]:
@@ -140,12 +144,14 @@ class LcdDriver:
     async def send(self, data: bytes) -> None:
         """One transaction of raw bytes, as firmware would send it."""
         values = self._values
-        for byte in data:
+        for sent, byte in enumerate(data, 1):
             before, values = values, codec.execute(self.chip, values, byte)
             if values["evr"] != before["evr"]:
                 self._check_contrast(values["evr"])
             if not byte & codec.CONTINUE:
-                break  # display data follows
+                if sent < len(data):  # display data follows
+                    self.cells_written.clear()
+                break
         # First, so that a write that is cancelled in flight still counts as sent.
         self._values = values
         await self._bus.write(self.chip.address, data)

@@ -108,6 +108,7 @@ class BusTiming(Section):
     start_hold: float
     start_setup: float
     stop_setup: float
+    edge_from: float = Field(default=0.3, gt=0, lt=0.5)  # 0.3: an edge is 30 to 70 % of the swing
 
 
 class PowerOnReset(Section):
@@ -142,6 +143,8 @@ class Chip(Section):
     operating_mode: dict[str, int]  # where the operating current is specified
     off_level: Literal["ground", "unstated"]  # of COM and SEG with the display off
     promises_ddram_read: bool = True
+    limit_includes_panel: bool = False  # the operating current is specified with a panel's load
+    straps: dict[str, Literal["GND", "VDD"]] = Field(default_factory=dict)  # pins to be tied
     supply: Supply
     ratings: Ratings
     inputs: Inputs

@@ -111,7 +111,7 @@ class Socket:
         await unit.set_supplies(None, None)
         rails = {}
         for role in unit.supplies.rails:
-            meter = Ammeter(unit.supplies, role, running=False)
+            meter = Ammeter(self._rig, unit.supplies, role, running=False)
             await meter.choose_range()
             rails[role] = await meter.read(_BASELINE_CYCLES / self._rig.line_frequency)
             await meter.release()

@@ -46,8 +46,11 @@ class Transport(Protocol):
 class Adapter:
     """After any failure the next batch opens it afresh, so no stale byte is ever read."""
 
-    def __init__(self, url: str, find: Callable[[], Any], journal: Journal) -> None:
-        """`find` returns what pyftdi should open: the URL, or a pyusb device."""
+    def __init__(
+        self, url: str, find: Callable[[], Any], journal: Journal, *, direct: bool = False
+    ) -> None:
+        """`find` returns what pyftdi should open. `direct` says that there is no level shifter."""
+        self._direct = direct
         self._url = url
         self._find = find
         self._journal = journal
@@ -92,13 +95,20 @@ class Adapter:
             except (OSError, ValueError, NotImplementedError, UsbToolsError) as error:
                 self._drop()
                 raise RigError(f"The FT232H at {self._url} did not open. {_cause(error)}") from None
-            if not self._controller.ftdi.has_drivezero:
+            if problem := self._unfit(self._controller.ftdi):
                 self._drop()
-                raise RigError(
-                    f"The adapter at {self._url} has no open-drain mode, without which it puts "
-                    "glitches on the bus. Use an FT232H."
-                )
+                raise RigError(f"The adapter at {self._url} {problem}")
         return self._controller.ftdi
+
+    def _unfit(self, ftdi: Ftdi) -> str:
+        if not ftdi.is_H_series:
+            return "has no three-phase clock, which I2C needs. Use an FT232H, FT2232H or FT4232H."
+        if self._direct and not ftdi.has_drivezero:
+            return (
+                "has no open-drain mode, so it would drive SDA against the part. Put the level "
+                "shifter between them, or use an FT232H."
+            )
+        return ""
 
     def _drop(self) -> None:
         controller, self._controller = self._controller, None

@@ -19,6 +19,7 @@ class I2cMaster:
         self.situation = ""  # for errors: " at VDD = 3.30 V"
         # At test levels the read gate cannot be trusted, so writes go unchecked.
         self.blind = False
+        self._parked = False
 
     async def write(self, address: int, data: bytes) -> None:
         batch = self._begin(address, data)
@@ -48,7 +49,24 @@ class I2cMaster:
         """A bare STOP, which the datasheets ask for after power-up."""
         batch = Batch(self.pace)
         batch.lone_stop()
+        self._parked = False
         await self._run(batch, "P")
+
+    async def park(self) -> bool:
+        """Hold both lines low until `stop` or `release`, so that they feed no unpowered part.
+
+        Returns whether SDA still reads high.
+        """
+        self._parked = True
+        await self.sda_is_high(pull_scl=True)  # SCL falls first, so that SDA's fall is no START
+        return await self.sda_is_high(pull_scl=True, pull_sda=True)
+
+    async def release(self) -> None:
+        """Let parked lines go, and check nothing."""
+        if self._parked:
+            self._parked = False
+            await self.sda_is_high(pull_scl=True)
+            await self.sda_is_high()
 
     async def sda_is_high(self, *, pull_scl: bool = False, pull_sda: bool = False) -> bool:
         """With those lines pulled low, as they stay until the next call. It checks nothing."""
@@ -86,6 +104,11 @@ class I2cMaster:
         return batch
 
     async def _run(self, batch: Batch, meaning: str) -> bytes:
+        if self._parked:
+            raise UsageError(
+                "With no level shifter, the bus cannot be used while VDD is off: it would feed "
+                "the part. Call bench.set_supplies() first."
+            )
         if len(batch.replies) > _MOST_REPLIES:
             raise UsageError("A transaction may carry about 500 bytes. Split it.")
         reply = await self._transport.transfer(bytes(batch), len(batch.replies), meaning)
@@ -117,13 +140,16 @@ class I2cMaster:
         if kind is Reply.PULLED and pins & SDA_IN:
             raise RigError(
                 "AD2 stays high while the adapter pulls SDA low, so no ACK could be seen. "
-                "Connect AD2 to SDA's read gate, or to AD1 on a bus with no level shifter."
+                "Connect AD2 as the wiring guide shows."
             )
 
     def _refusal(self, written: bytearray, index: int) -> str:
         where = f"No ACK from 0x{written[0] >> 1:02X}{self.situation}"
         if index == 0:
-            return f"{where}. Check that a part is seated and that SCL and SDA reach it."
+            return (
+                f"{where}. Check that a part is seated and that SCL and SDA reach it, then reseat "
+                "and retest."
+            )
         return (
             f"{where} to byte {index + 1} of {len(written)} (0x{written[index]:02X}), although it "
             "answered its address. The part or its contact is unreliable: reseat it and retest."

@@ -66,11 +66,12 @@ async def connect_extra(
     library: str,
     journal: Journal,
     baud_rate: int | None = None,
+    flow_control: str | None = None,
 ) -> ExtraInstrument:
     """Open and identify the instrument. Nothing on it is changed."""
     from hilbench.instruments.visa import VisaPort
 
-    port = VisaPort(resource, library, timeout, baud_rate)
+    port = VisaPort(resource, library, timeout, baud_rate, flow_control)
     link = Link(name, resource, port, timeout=timeout, journal=journal)
     try:
         await link.run(lambda _: None)

@@ -4,6 +4,7 @@ import base64
 import logging
 import math
 import re
+import time
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -13,7 +14,12 @@ from hilbench.links.worker import Worker
 
 T = TypeVar("T")
 
-_IDENTITY = re.compile(r"[A-Za-z][^,]*(,[^,]*){3}")
+IDENTITY = re.compile(r"[A-Za-z][^,]*(,[^,]*){3}")
+# A DSO-X 2024A says nothing for about 10 s after it has accepted a connection.
+_FIRST_REPLY_SECONDS = 15.0
+# Characters in one message. pyvisa-py 0.8 garbles a USB message that is longer than one packet,
+# and a serial instrument loses what does not fit its buffer.
+_LONGEST_MESSAGE = {"USB": 63, "ASRL": 100, "": 200}
 # How long a command that makes the rig safe may be held up by an unanswered *IDN?.
 _URGENT_SECONDS = 0.5
 
@@ -53,6 +59,10 @@ class Session:
         self.identity = ""
         # A driver trusts what it remembers of the instrument only while this count stands.
         self.failures = 0
+        self.patient = False  # a new connection always gets the long wait for its first reply
+        self.bus = next(bus for bus in _LONGEST_MESSAGE if resource.upper().startswith(bus))
+        self.longest_message = _LONGEST_MESSAGE[self.bus]
+        self._greeting_seconds = 0.0
         self._resource = resource
         self._port = port
         self._journal = journal
@@ -102,19 +112,28 @@ class Session:
         if self._open:
             return
         self._open_port()
-        extra = min(0.0, _URGENT_SECONDS - self.timeout) if urgent else 0.0
-        reply = self.query("*IDN?", extra=extra)
+        began = time.monotonic()
+        reply = self.query("*IDN?", extra=self._first_reply_seconds(urgent) - self.timeout)
+        self._greeting_seconds = max(self._greeting_seconds, time.monotonic() - began)
         if self.identity and reply != self.identity:
-            if not _IDENTITY.match(reply):
+            if not IDENTITY.match(reply):
                 raise self.garbled(reply)
             self.drop()
             raise OtherInstrument(
                 *self.error(
-                    f"{reply!r} now answers in place of {self.identity!r}. "
+                    f"{reply[:120]!r} now answers in place of {self.identity!r}. "
                     "Give each instrument a fixed address, and start again."
                 ).args
             )
         self.identity = reply
+
+    def _first_reply_seconds(self, urgent: bool) -> float:
+        if urgent:
+            return min(self.timeout, _URGENT_SECONDS)
+        if self.patient or not self.identity:
+            return max(self.timeout, _FIRST_REPLY_SECONDS)
+        # A source that has gone silent must not hold up the power-off of the others for long.
+        return self.timeout + 1.5 * self._greeting_seconds
 
     def send_unheard(self, message: str) -> None:
         """Send to an instrument that does not answer: it may still listen."""
@@ -163,6 +182,14 @@ class Link:
     @property
     def timeout(self) -> float:
         return self._session.timeout
+
+    @property
+    def on_usb(self) -> bool:
+        return self._session.bus == "USB"
+
+    def be_patient(self) -> None:
+        """Wait long for the first reply of every connection, and not only of the first."""
+        self._session.patient = True
 
     def error(self, text: str) -> RigError:
         return self._session.error(text)

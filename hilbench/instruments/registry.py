@@ -58,11 +58,12 @@ async def connect(
     clock: Clock,
     journal: Journal,
     baud_rate: int | None = None,
+    flow_control: str | None = None,
 ) -> Instrument:
     """Open and identify an instrument. Nothing on it is changed."""
     from hilbench.instruments.visa import VisaPort
 
-    port = VisaPort(resource, library, timeout, baud_rate)
+    port = VisaPort(resource, library, timeout, baud_rate, flow_control)
     return await attach(name, Link(name, resource, port, timeout=timeout, journal=journal), clock)
 
 
@@ -85,7 +86,7 @@ def _family_for(link: Link) -> Family:
             return family
         supported.append(family.models)
     raise link.error(
-        f"unknown model {link.identity!r}. Supported: {'; '.join(supported)}. Check the "
+        f"unknown model {link.identity[:120]!r}. Supported: {'; '.join(supported)}. Check the "
         f"resource, or add a driver through the entry point group {_ENTRY_POINTS}."
         + "".join(broken)
     )

@@ -66,6 +66,41 @@ class Smu(Protocol):
         """As the instrument itself holds it, on models that do."""
 
 
+@runtime_checkable
+class MeasuresVoltage(Protocol):
+    """Optional for a source. With it, the bench checks each rail's real voltage."""
+
+    async def measure_voltage(self, aperture: float) -> Sample:
+        """While sourcing voltage: the volts at the terminals, measured and not as they were set."""
+
+
+@runtime_checkable
+class HasTerminals(Protocol):
+    """Optional for an SMU that has front and rear terminals."""
+
+    async def use_terminals(self, wired: str | None) -> str | None:
+        """Use the "front" or the "rear" ones from the next set-up on. None keeps the present ones.
+
+        Returns which are then in use, or None if this model has no choice.
+        """
+
+
+@dataclass(frozen=True)
+class SettingsFound:
+    """The state in which an earlier user left an instrument."""
+
+    values: dict[str, str]  # the reply for each setting that was asked
+    unusual: list[str]  # plain words for those that would change a reading
+
+
+@runtime_checkable
+class ReportsSettings(Protocol):
+    """Optional for any instrument. `hilbench doctor` shows what it returns."""
+
+    async def settings_found(self) -> SettingsFound:
+        """Read the settings that bear on a reading, and change none."""
+
+
 @dataclass(frozen=True)
 class Trigger:
     channel: int

@@ -1,6 +1,7 @@
 """Messages over pyvisa, each within one overall deadline."""
 
 import math
+import re
 import select
 import socket
 import threading
@@ -10,9 +11,15 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import BufferOperation, InterfaceType, ResourceAttribute, StatusCode
+from pyvisa.constants import (
+    BufferOperation,
+    ControlFlow,
+    InterfaceType,
+    ResourceAttribute,
+    StatusCode,
+)
 
-from hilbench.instruments.link import LinkDown
+from hilbench.instruments.link import IDENTITY, LinkDown
 
 _CHECK = "Check that the instrument is on, its cable, and its resource in the rig file."
 _BACK_ENDS = {
@@ -22,17 +29,30 @@ _BACK_ENDS = {
 }
 _CHUNK = 4096  # pyvisa-py takes no more than this from a socket at a time
 _LONGEST_LINE = 1 << 20
+_BLOCK = re.compile(rb"#[1-9]")
+_FLOW_CONTROL = {"xon-xoff": ControlFlow.xon_xoff, "rts-cts": ControlFlow.rts_cts}
+# A VXI-11 instrument that lets a timeout pass without an answer gives an I/O error.
+_SILENCE = (StatusCode.error_timeout, StatusCode.error_io)
 
 # pyvisa shares one manager for each back end, and makes it without a lock.
 _manager_lock = threading.Lock()
 
 
 class VisaPort:
-    def __init__(self, resource: str, library: str, timeout: float, baud_rate: int | None) -> None:
+    def __init__(
+        self,
+        resource: str,
+        library: str,
+        timeout: float,
+        baud_rate: int | None,
+        flow_control: str | None = None,
+    ) -> None:
         self._name = resource
         self._library = library
         self._timeout = timeout
         self._baud_rate = baud_rate
+        self._flow_control = flow_control
+        self._identity = ""  # as this connection gave it
         self._resource: Any = None
         self._socket: socket.socket | None = None
         self._serial = False
@@ -62,6 +82,7 @@ class VisaPort:
             with suppress(Exception):
                 self._resource.close()
         self._resource = self._socket = None
+        self._identity = ""
         self._received.clear()
 
     def write(self, message: str) -> None:
@@ -76,31 +97,24 @@ class VisaPort:
         deadline = time.monotonic() + seconds
         self.write(message)
         with _failures(message, seconds):
-            line = b""
-            while not line:  # An empty line is the rest of the last reply's ending.
-                line = self._line(deadline).strip()
-            return line.decode("latin-1")
+            if message != "*IDN?":
+                # *IDN? may have been asked twice, by this connection or by an earlier one.
+                while (reply := self._reply(deadline)) == self._identity:
+                    if "*IDN?" in message.upper():
+                        break
+                return reply
+            if self._identity:
+                return self._reply(deadline)
+            self._identity = self._identify(deadline)
+            return self._identity
 
     def query_block(self, message: str, seconds: float) -> bytes:
         deadline = time.monotonic() + seconds
         self.write(message)
         with _failures(message, seconds):
-            while len(self._received.lstrip()) < 2:
-                self._receive(deadline)
-            self._received = self._received.lstrip()
-            if self._received[:1] != b"#" or self._received[1] not in b"123456789":
+            if not self._block_follows(deadline):
                 raise ValueError(f"{bytes(self._received[:20])!r} does not begin a block")
-            start = 2 + int(self._received[1:2])
-            while len(self._received) < start:
-                self._receive(deadline)
-            end = start + int(self._received[2:start])
-            while len(self._received) <= end:
-                self._receive(deadline, exactly=end + 1 - len(self._received))
-            block = bytes(self._received[start:end])
-            del self._received[:end]
-            if self._line(deadline).strip():
-                raise ValueError("the block is longer than its header says")
-            return block
+            return self._block(deadline)
 
     def _set_up(self) -> None:
         resource = self._resource
@@ -110,6 +124,9 @@ class VisaPort:
         if self._serial:
             if self._baud_rate:
                 resource.baud_rate = self._baud_rate
+            resource.flow_control = _FLOW_CONTROL.get(self._flow_control or "", ControlFlow.none)
+            # This ends a message that an earlier program left half sent.
+            resource.write_raw(b"\r\n")
             resource.flush(BufferOperation.discard_read_buffer)
         elif resource.resource_class == "SOCKET":
             # Never clear() a socket: it tells the instrument nothing, and can spin for ever.
@@ -133,6 +150,48 @@ class VisaPort:
         else:
             with suppress(Exception):
                 self._resource.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
+
+    def _identify(self, deadline: float) -> str:
+        """Return the reply to *IDN?, and drop whatever an earlier connection left unread."""
+        reply = self._first_reply(deadline)
+        if not IDENTITY.match(reply):
+            # An identity of an unusual form is known because it comes twice.
+            self.write("*IDN?")
+            before = None
+            while reply != before and not IDENTITY.match(reply):
+                before, reply = reply, self._first_reply(deadline)
+        return reply
+
+    def _first_reply(self, deadline: float) -> str:
+        """Return the next line that is not part of a block."""
+        while self._block_follows(deadline):
+            self._block(deadline)
+        return self._reply(deadline)
+
+    def _reply(self, deadline: float) -> str:
+        # An empty line is the rest of the last reply's ending.
+        while not (line := self._line(deadline).strip()):
+            pass
+        return line.decode("latin-1")
+
+    def _block_follows(self, deadline: float) -> bool:
+        while len(start := self._received.lstrip()) < 1 + start.startswith(b"#"):
+            self._receive(deadline)
+        self._received = start
+        return bool(_BLOCK.match(start))
+
+    def _block(self, deadline: float) -> bytes:
+        start = 2 + int(self._received[1:2])
+        while len(self._received) < start:
+            self._receive(deadline)
+        end = start + int(self._received[2:start])
+        while len(self._received) <= end:
+            self._receive(deadline, exactly=end + 1 - len(self._received))
+        block = bytes(self._received[start:end])
+        del self._received[:end]
+        if self._line(deadline).strip():
+            raise ValueError("the block is longer than its header says")
+        return block
 
     def _line(self, deadline: float) -> bytes:
         while (end := self._received.find(b"\n")) < 0:
@@ -181,7 +240,7 @@ def _failures(message: str, seconds: float) -> Iterator[None]:
         yield
     except Exception as error:  # Each back end has exceptions of its own.
         code = getattr(error, "error_code", None)
-        if isinstance(error, TimeoutError) or code == StatusCode.error_timeout:
+        if isinstance(error, TimeoutError) or code in _SILENCE:
             raise LinkDown(
                 f"no answer to {message[:80]!r} within {seconds:.3g} s. Check the instrument's "
                 "display and cable, and that no other program is using it."

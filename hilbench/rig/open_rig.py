@@ -1,6 +1,7 @@
 """An open rig: its lock, guardian, clock, instruments and adapter. It outlives any one unit."""
 
 import contextlib
+import time
 from contextlib import AsyncExitStack
 from datetime import date
 from functools import partial
@@ -8,9 +9,11 @@ from typing import Any
 
 from hilbench.errors import RigError, UsageError
 from hilbench.i2c.adapter import Adapter
+from hilbench.i2c.master import I2cMaster
+from hilbench.i2c.timing import usual_pace
 from hilbench.instruments.extra import ExtraInstrument, connect_extra
 from hilbench.instruments.registry import Instrument, connect
-from hilbench.instruments.roles import Scope, Smu, Source, Switch
+from hilbench.instruments.roles import HasTerminals, Scope, Smu, Source, Switch
 from hilbench.links.clock import Clock, WallClock
 from hilbench.links.journal import Journal
 from hilbench.links.together import together
@@ -40,6 +43,8 @@ class OpenRig:
         self.calibration_due: dict[str, date | None] = {}
         self.line_frequency = 50.0
         self.live = False  # some output is not known to be off
+        self.supply_wiring_checked = False
+        self.unstated_terminals: dict[str, str] = {}  # those in use, where the file names none
         self._shared = setup.private is None
         self._stack = AsyncExitStack()
         self._clock: Clock = WallClock()
@@ -59,7 +64,14 @@ class OpenRig:
         await self.claim(lock_wait)
         await together(*(self.connect(name) for name in self.used_instruments))
         await self.make_safe()
-        await together(self.adapter.open(), self.scope.prepare())
+        await together(self.open_adapter(), self.scope.prepare())
+
+    async def open_adapter(self) -> None:
+        await self.adapter.open()
+        if not self.file.adapter.level_shifter:
+            # The idle bus would feed a part that goes into the socket.
+            pace = usual_pace(self.wiring.chip.timing, self.file.adapter.time_constant)
+            await I2cMaster(self.adapter, pace).park()
 
     async def claim(self, lock_wait: float) -> None:
         """Take the lock and start the guardian. Nothing is connected to yet."""
@@ -87,7 +99,8 @@ class OpenRig:
             self._clock = link = ClockLink(self.file.virtual.control)
             self._stack.push_async_callback(link.close)
         url = self.file.adapter.url
-        self.adapter = Adapter(url, partial(find_adapter, url), self.journal)
+        direct = not self.file.adapter.level_shifter
+        self.adapter = Adapter(url, partial(find_adapter, url), self.journal, direct=direct)
         self._stack.push_async_callback(self.adapter.close)
 
     async def connect(self, name: str) -> None:
@@ -113,6 +126,7 @@ class OpenRig:
                 )
         if isinstance(driver, Smu):
             self._add_sources(name, driver)
+            await self._choose_terminals(name, driver)
             if name == self.file.roles.vdd.instrument:
                 self.line_frequency = await driver.line_frequency()
             due.append(due[0] or await driver.calibration_due())
@@ -121,6 +135,9 @@ class OpenRig:
     async def make_safe(self) -> None:
         """Every output off, then every relay open."""
         await self.switch_off()
+        if pin := self.sources.get("pin"):
+            # Until it is told otherwise, an SMU that is off holds its pin at 0 V.
+            await pin.source_current(0.0, limit=0.2)
         drivers = {name: each.driver for name, each in self.instruments.items()}
         switches = {name: each for name, each in drivers.items() if isinstance(each, Switch)}
         self.router = RelayRouter(switches, self.sleep)
@@ -171,6 +188,12 @@ class OpenRig:
                 return await self._clock.new_violations()
         return []
 
+    async def now(self) -> float:
+        """Return the time in seconds, on the clock that `sleep` waits on."""
+        if isinstance(self._clock, ClockLink):
+            return await self._clock.now()
+        return time.perf_counter()
+
     async def sleep(self, seconds: float) -> None:
         with self.journal.span("waits"):
             await self._clock.sleep(seconds)
@@ -179,7 +202,7 @@ class OpenRig:
         return (self.extras.get(name) or self.instruments[name]).identity
 
     def fitness(self, *, hardware: bool, strict: bool) -> list[str]:
-        """Return a warning for each overdue calibration, or with `strict` raise RigError.
+        """Return the warnings for a run. With `strict`, an overdue calibration raises RigError.
 
         With `hardware`, a virtual instrument raises UsageError.
         """
@@ -189,7 +212,15 @@ class OpenRig:
             )
         if (overdue := self.overdue()) and strict:
             raise RigError(" ".join(overdue))
-        return overdue
+        rear = [name for name, side in self.unstated_terminals.items() if side == "rear"]
+        return overdue + [self.terminals_advice(name) for name in rear]
+
+    def terminals_advice(self, name: str) -> str:
+        side = self.unstated_terminals[name]
+        return (
+            f"{name} is set to its {side} terminals, and the rig file does not say which are "
+            f'wired. Give instruments.{name}.terminals = "front" or "rear".'
+        )
 
     def overdue(self) -> list[str]:
         return [
@@ -231,6 +262,12 @@ class OpenRig:
                     )
                 self.sources[role] = smu.channels[wanted.channel - 1]
 
+    async def _choose_terminals(self, name: str, smu: Smu) -> None:
+        wired = self.file.instruments[name].terminals
+        in_use = await smu.use_terminals(wired) if isinstance(smu, HasTerminals) else None
+        if in_use and not wired:
+            self.unstated_terminals[name] = in_use
+
     def _extra_arguments(self, name: str) -> dict[str, Any]:
         wanted = self.file.instruments[name]
         confirm = (wanted.off_query, wanted.off_reply) if wanted.off_query else None
@@ -243,6 +280,7 @@ class OpenRig:
             "resource": instrument.resource,
             "timeout": instrument.timeout,
             "baud_rate": instrument.baud_rate,
+            "flow_control": instrument.flow_control,
             "library": self.file.station.visa_library,
         }
 

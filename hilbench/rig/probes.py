@@ -1,5 +1,6 @@
 """Captures by pin name, with each channel's own offset taken out."""
 
+import statistics
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
@@ -8,11 +9,14 @@ from hilbench.errors import RigError, UsageError
 from hilbench.instruments.roles import Scope, Trigger
 from hilbench.rig.relays import RelayRouter
 from hilbench.rig.wiring import Wiring
+from hilbench.signals import mains
 from hilbench.signals.trace import Trace
 
 # One window for every supply, so that one zero serves. It leaves room for switching spikes.
 WINDOW = (-1.0, 6.5)
-_WORST_OFFSET = 0.4
+WORST_OFFSET = 0.4
+OPEN_LEVEL = 0.3  # volts: a running pin has twice this mean, or more
+_CHANNELS_AGREE = 0.01
 _ZERO_LIFE = 15 * 60  # a scope's offset drifts as it warms
 
 
@@ -23,6 +27,9 @@ class Probes:
         self._router = router
         self._zeros: dict[int, float] = {}
         self._zeroed_at = 0.0
+        self._zeroed_on_pins = False
+        self.hum: dict[int, float] = {}  # volts rms on each channel while nothing drives it
+        self.ground_loop = 0.0  # volts rms on driven pins; 0 if no pin was known to be driven
         self.gain_accuracy = scope.gain_accuracy
         self.timebase_accuracy = scope.timebase_accuracy
 
@@ -36,22 +43,60 @@ class Probes:
         await self._scope.prepare(ratios, *WINDOW)
 
     async def zero(self) -> None:
-        """With the part unpowered, so that every probe sees 0 V."""
+        """Take each channel's own offset, while the part is unpowered."""
         if self._zeros and time.monotonic() - self._zeroed_at < _ZERO_LIFE:
             return
         channels = [probe.channel for probe in self._wiring.file.probes]
         async with self._router.holding():
-            await self._scope.arm(0.02, 5000)
-            await self._scope.finish()
-            traces = await self._scope.read(channels)
-        zeros = {n: float(trace.volts.mean()) for n, trace in zip(channels, traces, strict=True)}
-        for channel, trace in zip(channels, traces, strict=True):
-            if abs(zeros[channel]) + float(trace.volts.std()) > _WORST_OFFSET:
+            traces = dict(zip(channels, await self._record(channels), strict=True))
+        for channel, trace in traces.items():
+            self.hum[channel] = mains.hum_on_steady_pin(trace).rms
+            if abs(level := mains.level_of(trace)) > WORST_OFFSET:
                 raise RigError(
-                    f"Scope channel {channel} reads {zeros[channel]:.2f} V with the part "
-                    "unpowered. Check its probe and ground, and that nothing else feeds the part."
+                    f"Scope channel {channel} reads {level:.2f} V with the part unpowered. Check "
+                    "the probe's ratio, join its ground clip to the part's GND at the socket, and "
+                    "check that nothing else feeds the part."
                 )
-        self._zeros, self._zeroed_at = zeros, time.monotonic()
+            if trace.clipped:
+                raise RigError(
+                    f"Scope channel {channel} picks up {self.hum[channel]:.2f} V rms of mains hum, "
+                    "which runs off the screen. Shorten and shield that probe's wire, keep it from "
+                    "mains cables, and join its ground clip to the part's GND."
+                )
+        self._zeros = {channel: mains.level_of(trace) for channel, trace in traces.items()}
+        self._zeroed_at, self._zeroed_on_pins = time.monotonic(), False
+
+    async def zero_on_pins(self) -> None:
+        """Zero again on pins that the part drives to GND, as it does with the display off.
+
+        Only a driven pin shows the part's ground. No single pin is trusted, since it may be bad.
+        """
+        if self._zeroed_on_pins:
+            return
+        routes = [self._wiring.route(pin) for pin in self._wiring.first_pins]
+        channels = [route.channel for route in routes]
+        async with self._router.holding(relay for route in routes for relay in route.relays):
+            traces = dict(zip(channels, await self._record(channels), strict=True))
+        shifts = {n: mains.level_of(trace) - self._zeros[n] for n, trace in traces.items()}
+        low = {n: volts for n, volts in shifts.items() if abs(volts) <= WORST_OFFSET}
+        ground = statistics.median(low.values() or [0.0])
+        for channel in self._zeros:
+            own = low.get(channel, ground)
+            self._zeros[channel] += own if abs(own - ground) <= _CHANNELS_AGREE else ground
+        # Pins that float, as a CN90C8S35's may, show their own hum and not the ground's.
+        driven = self._wiring.chip.off_level == "ground" or not low
+        loop = min(mains.hum_on_steady_pin(trace).rms for trace in traces.values())
+        self.ground_loop, self._zeroed_on_pins = loop if driven else 0.0, True
+
+    @property
+    def offset(self) -> float:
+        """The volts by which the channels together read high, which the zero takes out."""
+        return statistics.median(self._zeros.values())
+
+    async def _record(self, channels: Sequence[int]) -> list[Trace]:
+        await self._scope.arm(mains.WHOLE_PERIODS, 5000)
+        await self._scope.finish()
+        return await self._scope.read(channels)
 
     async def capture(
         self,
@@ -74,13 +119,14 @@ class Probes:
                 await stimulus()
             await self._scope.finish()
             traces = await self._scope.read(channels)
+        found = {}
         for pin, channel, trace in zip(pins, channels, traces, strict=True):
-            if trace.clipped:
+            volts = trace.volts - self._zeros[channel]
+            # An open pin copies its neighbours' edges about 0 V, and so leaves by the bottom.
+            if trace.clipped and not (volts.mean() < OPEN_LEVEL and trace.volts.max() < WINDOW[1]):
                 raise RigError(
                     f"{pin} runs off the screen on scope channel {channel}, further than any "
                     "supply could drive it. Check that the probe's ratio is the rig file's."
                 )
-        return {
-            pin: replace(trace, volts=trace.volts - self._zeros[channel])
-            for pin, channel, trace in zip(pins, channels, traces, strict=True)
-        }
+            found[pin] = replace(trace, volts=volts, clipped=False)
+        return found

@@ -67,6 +67,7 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
 Command = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[ -~]+$")]
 Pin = Annotated[str, BeforeValidator(_pin)]
+Word = BeforeValidator(lambda text: str(text).strip().lower().replace("/", "-"))
 Relay = Annotated[tuple[str, int], BeforeValidator(_relay)]
 
 
@@ -74,6 +75,8 @@ class Adapter(Section):
     url: Annotated[str, BeforeValidator(_url)]
     pull_up: float = Field(default=2200, ge=500, le=100e3)
     bus_capacitance: float = Field(default=80e-12, gt=0, le=2e-9)
+    level_shifter: bool = True
+    sda_threshold: float = Field(default=0.8, gt=0, le=3)  # under it, SDA surely reads as low
 
     @property
     def time_constant(self) -> float:
@@ -84,6 +87,8 @@ class Instrument(Section):
     resource: Text = Field(min_length=1)
     timeout: float = Field(default=5.0, gt=0, le=120)
     baud_rate: int | None = Field(default=None, gt=0)
+    flow_control: Annotated[Literal["none", "xon-xoff", "rts-cts"], Word] = "none"
+    terminals: Annotated[Literal["front", "rear"] | None, Word] = None
     calibration_due: date | None = None
     # These three make an instrument of `roles.extra` safe.
     off: Annotated[tuple[Command, ...], BeforeValidator(_listed)] = ()
@@ -102,7 +107,7 @@ class Instrument(Section):
 class SourceRole(Section):
     instrument: Name
     channel: int = Field(default=1, ge=1)
-    current_limit: float = Field(default=5e-3, ge=1e-3, le=0.1)  # of a supply
+    current_limit: float | None = Field(default=None, ge=1e-3, le=0.1)  # of a supply
     wired_to: Pin | None = None  # of the pin source, where no switch carries it
 
 
@@ -165,16 +170,34 @@ class Relays(Section):
 class Part(Section):
     chip: Text | None = None
     package: Text | None = None
-    vlcd: Annotated[Literal["vdd", "gnd"] | None, BeforeValidator(lambda v: str(v).lower())] = None
+    vlcd: Annotated[Literal["vdd", "gnd"] | None, Word] = None
     decoupling: float = Field(default=100e-9, ge=0, le=1e-3)
     ito_resistance: float = Field(default=0.0, ge=0, le=1e3)
 
 
+class Fixture(Section):
+    """The wires on the COM and SEG pins, in farads."""
+
+    pin_capacitance: float = Field(default=0.0, ge=0, le=2e-9)  # from each to ground
+    crosstalk: float = Field(default=0.0, ge=0, le=1e-9)  # between two neighbours
+    tolerance: float = Field(default=0.2, gt=0, le=0.5)  # of these and of the panel's, as a share
+
+
 class Board(Section):
+    min_vdd: float | None = Field(default=None, gt=0, le=60)
+    max_vdd: float | None = Field(default=None, gt=0, le=60)
+    max_vlcd: float | None = Field(default=None, gt=0, le=60)
     panel: bool = False
+    panel_capacitance: float = Field(default=0.0, ge=0, le=1e-9)  # of one pixel
     other_current: float = Field(default=0.0, ge=0, le=0.05)
     other_current_uncertainty: float = Field(default=0.0, ge=0)
     other_addresses: tuple[Annotated[int, Field(ge=0, le=0x7F)], ...] = ()
+
+    @model_validator(mode="after")
+    def _panel_is_fitted(self) -> Self:
+        if self.panel_capacitance and not self.panel:
+            raise ValueError("gives panel_capacitance, but no panel. Add panel = true.")
+        return self
 
 
 class Station(Section):
@@ -194,6 +217,7 @@ class RigFile(Section):
     muxes: Annotated[dict[str, Mux], BeforeValidator(_folded_keys)] = Field(default_factory=dict)
     relays: Relays = Relays()
     part: Part = Part()
+    fixture: Fixture = Fixture()
     board: Board = Board()
     station: Station = Station()
     virtual: Virtual | None = None  # the clock link of a virtual rig that is being served
@@ -202,6 +226,11 @@ class RigFile(Section):
     @property
     def simulated(self) -> bool:
         return self.virtual is not None or self.adapter.url.startswith("sim")
+
+    @property
+    def is_board(self) -> bool:
+        """Whether the file has a [board] table, even an empty one."""
+        return "board" in self.model_fields_set
 
     def roles_of(self, instrument: str) -> list[str]:
         roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
@@ -272,6 +301,11 @@ class RigFile(Section):
             raise ValueError(
                 "VLCD needs exactly one source. Give roles.vlcd an SMU, or say how it is strapped: "
                 'part.vlcd = "vdd" or "gnd".'
+            )
+        if not self.adapter.level_shifter and (self.roles.logic_high or self.roles.logic_low):
+            raise ValueError(
+                "roles.logic_high and logic_low set the level shifter's levels, and "
+                "adapter.level_shifter is false. Remove those roles."
             )
         return self
 

@@ -85,9 +85,14 @@ def _with_addresses(rig: RigFile, served: RigFile, where: str) -> RigFile:
                 f"be one of the virtual rig's: {', '.join(served.instruments)}."
             )
         resource = served.instruments[name].resource
-        instruments[name] = instrument.model_copy(update={"resource": resource})
+        terminals = instrument.terminals or served.instruments[name].terminals
+        instruments[name] = instrument.model_copy(
+            update={"resource": resource, "terminals": terminals}
+        )
+    # The virtual fixture's capacitance differs from seed to seed, so no file can state it.
     return rig.model_copy(
         update={
+            "fixture": (rig if "fixture" in rig.model_fields_set else served).fixture,
             "instruments": instruments,
             "adapter": rig.adapter.model_copy(update={"url": served.adapter.url}),
             "part": rig.part.model_copy(

@@ -1,12 +1,13 @@
 """VDD and VLCD. The power order and the absolute maxima hold here, whatever a plan asks."""
 
 import logging
+import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 from hilbench.chips.model import SOURCE_GAP
 from hilbench.errors import MissingRole, RigError, SupplyInCompliance, UsageError
-from hilbench.instruments.roles import Source
+from hilbench.instruments.roles import MeasuresVoltage, Sample, Source
 from hilbench.links.together import together
 from hilbench.rig.open_rig import OpenRig
 from hilbench.units import show
@@ -14,6 +15,8 @@ from hilbench.units import show
 _log = logging.getLogger(__name__)
 QUICK_APERTURE = 0.002
 _MOST_VOLTS = 6.0  # what the sources' fixed range is known to hold
+_RAIL_ERROR = 0.025  # volts: several times any source's error
+_USUAL_LIMITS = (5e-3, 10e-3, 20e-3)
 
 
 class Supplies:
@@ -23,18 +26,24 @@ class Supplies:
         self.rails: dict[str, Source] = {
             role: rig.sources[role] for role in ("vdd", "vlcd") if role in rig.sources
         }
+        self._allowed = rig.wiring.supply_range
         self.limits = {
-            role: self._rig.file.roles.sources[role].current_limit for role in self.rails
+            role: rig.file.roles.sources[role].current_limit or self._default_limit()
+            for role in self.rails
         }
+        self._steps: dict[str, list[tuple[float, float]]] = {role: [] for role in self.rails}
         self.vdd = self.vlcd = 0.0
         self._ranges = dict(self.limits)
         self._signals_on: set[str] = set()
         self._settled = False  # both rails are on, and known to be at `vdd` and `vlcd`
 
     def resolve(self, vdd: float | None, vlcd: float | None) -> tuple[float, float]:
-        """The voltages that a request leads to. One left out is nominal, or follows VDD."""
+        """Return the voltages that a request leads to. One left out is nominal, or follows VDD.
+
+        Raises UsageError beyond the part's ratings, and MissingRole beyond what the rig allows.
+        """
         supply = self._chip.supply
-        vdd = supply.nominal_vdd if vdd is None else vdd
+        vdd = self._allowed.nearest(supply.nominal_vdd) if vdd is None else vdd
         if "vlcd" not in self.rails:
             strapped = vdd if self._rig.file.part.vlcd == "vdd" else 0.0
             if vlcd is not None and abs(vlcd - strapped) > SOURCE_GAP:
@@ -42,6 +51,7 @@ class Supplies:
             vlcd = strapped
         elif vlcd is None:
             vlcd = vdd if supply.nominal_vlcd == supply.nominal_vdd else supply.nominal_vlcd
+            vlcd = min(vlcd, self._allowed.highest_vlcd.volts)
         self._chip.check_supplies(vdd, vlcd)
         if max(vdd, vlcd) > _MOST_VOLTS:
             raise UsageError(f"The bench sources at most {_MOST_VOLTS:g} V. Ask for less.")
@@ -49,6 +59,8 @@ class Supplies:
             raise UsageError(
                 f"VLCD = {vlcd:g} V with VDD = {vdd:g} V breaks the power order. Lower VLCD first."
             )
+        if refusal := self._allowed.refusal(vdd, vlcd):
+            raise MissingRole(refusal)
         if "vlcd" in self.rails and supply.vlcd_below_vdd is not None:
             vlcd = max(min(vlcd, round(vdd - SOURCE_GAP, 6)), 0.0)
         return vdd, vlcd
@@ -65,14 +77,15 @@ class Supplies:
     def corners(self) -> list[tuple[float, float]]:
         """The corners of the datasheet's VDD and VLCD ranges that this rig can reach."""
         supply = self._chip.supply
+        ends = dict.fromkeys(map(self._allowed.nearest, supply.vdd))
         if "vlcd" not in self.rails:
-            return [self.resolve(vdd, None) for vdd in supply.vdd]
+            return [self.resolve(vdd, None) for vdd in ends]
         corners = []
-        for vdd in supply.vdd:
-            lowest, highest = supply.vlcd
+        for vdd in ends:
+            lowest, highest = (min(v, self._allowed.highest_vlcd.volts) for v in supply.vlcd)
             if supply.vlcd_below_vdd is not None:
                 # VDD gives way, so that VLCD stays both under it and inside its own range.
-                vdd = max(vdd, round(lowest + SOURCE_GAP, 6))
+                vdd = self._allowed.nearest(max(vdd, round(lowest + SOURCE_GAP, 6)))
                 highest = min(highest, round(vdd - supply.vlcd_below_vdd, 6))
             corners += [self.resolve(vdd, lowest), self.resolve(vdd, highest)]
         return list(dict.fromkeys(corners))
@@ -93,9 +106,9 @@ class Supplies:
             if role == "vlcd" and confirm_vdd:
                 await confirm_vdd()
             await source.on()
-            await self._settle(role, levels[role])
+            await self._stepped(role, levels[role])
             # Rail by rail: VLCD must not rise over a VDD that a short is holding down.
-            await self._check_compliance(role)
+            await self._check_rail(role)
         self._settled = True
 
     async def move_to(self, vdd: float, vlcd: float) -> None:
@@ -114,14 +127,43 @@ class Supplies:
                 await self.set_range(role, self.limits[role])
                 await self.rails[role].set_level(volts)
                 setattr(self, role, volts)
-                await self._settle(role, volts - before)
+                await self._stepped(role, volts - before)
                 if volts:
-                    await self._check_compliance(role)
+                    await self._check_rail(role)
         self.vdd, self.vlcd, self._settled = vdd, vlcd, True
 
     async def confirm_discharged(self) -> None:
         """At 0 V: no source is still at its limit, pulling its rail down."""
         await together(*map(self._check_compliance, self.rails))
+
+    async def measure_voltage(self, role: str, aperture: float) -> Sample | None:
+        """Return a rail's real voltage, or None if its source cannot measure that."""
+        source = self.rails[role]
+        if isinstance(source, MeasuresVoltage):
+            return await source.measure_voltage(aperture)
+        return None
+
+    async def absorption(self, role: str) -> tuple[float, float]:
+        """Return the seconds since the rail last moved, and the pull of all its steps.
+
+        A capacitor C with a dielectric absorption a for each decade of time draws a · C · pull.
+        """
+        now = await self._rig.now()
+        ages = [(max(now - at, 0.0) + 0.001, volts) for at, volts in self._steps[role]]
+        return ages[-1][0], sum(volts / age for age, volts in ages) / math.log(10)
+
+    async def _check_rail(self, role: str) -> None:
+        """A setting that reads back proves nothing: a protection circuit can still hold it down."""
+        await self._check_compliance(role)
+        found, wanted = await self.measure_voltage(role, QUICK_APERTURE), getattr(self, role)
+        if found and not abs(found.value - wanted) <= _RAIL_ERROR + found.uncertainty:
+            # The part may have begun to draw its whole limit only now.
+            await self._check_compliance(role)
+            seen = f"{found.value:.2f} V" if math.isfinite(found.value) else "over range"
+            raise RigError(
+                f"{role.upper()} is set to {wanted:.2f} V, but its source measures {seen}. Check "
+                "that source's over-voltage protection and sense leads, and run its self-test."
+            )
 
     async def _check_compliance(self, role: str) -> None:
         if (await self.rails[role].measure(QUICK_APERTURE)).limited:
@@ -172,5 +214,18 @@ class Supplies:
         """How long the current limit takes to move the decoupling capacitor that far."""
         return self._rig.file.part.decoupling * abs(volts) / self.limits[role]
 
-    async def _settle(self, role: str, step: float) -> None:
+    async def settle(self, role: str, step: float) -> None:
+        """Wait until the rail has followed a step of that many volts."""
         await self._rig.sleep(0.001 + 2 * self.edge_time(role, step))
+
+    async def _stepped(self, role: str, step: float) -> None:
+        await self.settle(role, step)
+        self._steps[role].append((await self._rig.now(), step))
+
+    def _default_limit(self) -> float:
+        """Return the least usual limit that raises VDD as fast as the power-on reset needs."""
+        charge = self._rig.file.part.decoupling * self._allowed.nearest(
+            self._chip.supply.nominal_vdd
+        )
+        needed = charge / (0.8 * self._chip.power_on_reset.edge)
+        return next((amps for amps in _USUAL_LIMITS if amps >= needed), _USUAL_LIMITS[-1])

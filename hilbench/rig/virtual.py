@@ -1,5 +1,6 @@
 """The one place that knows a rig may be virtual. Above it, nothing differs."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,6 +46,9 @@ class ClockLink:
             await WallClock().sleep(seconds)
         else:
             await self._call(self._control.advance, seconds)
+
+    async def now(self) -> float:
+        return time.perf_counter() if self._control.real else await self._call(self._control.now)
 
     async def insert(self, serial: str) -> None:
         await self._call(self._control.insert, serial)

@@ -7,6 +7,7 @@ from hilbench.chips.model import Chip
 from hilbench.errors import MissingRole, UsageError
 from hilbench.files.schema import suggest
 from hilbench.rig.rigfile import SOURCE_ROLES, Probe, Relay, RigFile
+from hilbench.rig.safe_limits import supply_range
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Wiring:
                 f'{where}: part.vlcd is "{rig.part.vlcd}", which leaves a {chip.name} no drive '
                 f'voltage. Strap VLCD to {strap.upper()} and write "{strap}".'
             )
+        self.supply_range = supply_range(rig, chip, where)
         self._routes: dict[str, Route] = {}
         self._forced: dict[str, frozenset[Relay]] = {}
         # Probes on a pin come last, so that they win over a mux's way to it.
@@ -45,6 +47,12 @@ class Wiring:
         self.reference = next(pin for pin in self.bonded if pin in direct)
         if not any(pin.startswith("SEG") for pin in self.probed):
             raise UsageError(f'{where}: no probe reaches a SEG pin. Add one with pin = "SEG0".')
+
+    def can_probe(self, pin: str) -> bool:
+        return pin in self._routes
+
+    def can_force(self, pin: str) -> bool:
+        return pin in self._forced
 
     def route(self, pin: str) -> Route:
         if pin not in self._routes:
@@ -76,6 +84,11 @@ class Wiring:
         return [[queue[n] for queue in queues.values() if n < len(queue)] for n in range(depth)]
 
     @property
+    def first_pins(self) -> list[str]:
+        """The reference, and one pin for each other channel: what one capture can see."""
+        return [self.reference, *self.groups(self.probed, self.reference)[0]]
+
+    @property
     def fixed_probes(self) -> dict[str, float]:
         """The impedance of each probe that cannot be taken off its COM or SEG pin."""
         return {
@@ -88,7 +101,12 @@ class Wiring:
         """Why a test with these needs cannot run here. Empty if it can."""
         roles, relays = self.file.roles, self.file.relays
         bus_forced = {"SCL", "SDA"} <= set(self._forced)
+        supply = self.chip.supply
+        out_of_range = self.supply_range.refusal(supply.vdd[1], 0) or self.supply_range.refusal(
+            supply.vdd[0], supply.vlcd[1] if roles.vlcd else 0
+        )
         met = {
+            "full_supply_range": (not out_of_range, out_of_range.removeprefix("needs ")),
             "switch": (roles.switch, "the switch role"),
             "every_pin": (self.probed == self.bonded, "the switch role, reaching every pin"),
             "bus_probes": ({"SCL", "SDA"} <= set(self._routes), "probes on SCL and SDA"),

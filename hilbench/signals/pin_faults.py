@@ -12,6 +12,7 @@ from hilbench.signals.shape import Floats
 Tables = Mapping[str, Floats]
 # Under half of the smallest gap between two levels, a quarter of the drive.
 _ALIKE = 0.1
+RESEAT = "One insertion cannot tell a bad contact from a bad part: reseat and retest"
 
 
 def deviation(seen: Floats, ideal: Floats) -> float:
@@ -33,8 +34,9 @@ def explain(pin: str, seen: Tables, ideal: Tables) -> str:
     table = seen[pin]
     if deviation(table, ideal[pin]) <= _ALIKE:
         return ""
-    if np.ptp(table) < _ALIKE and table.mean() < _ALIKE:
-        return f"{pin} is open, or shorted to ground"
+    # A driven pin's mean is half the drive. An open one only copies its neighbours' edges.
+    if table.mean() < _ALIKE:
+        return f"{pin} is open, or shorted to ground. {RESEAT}"
     # A fault between two pins shows on both, so a pin that looks right is not the partner.
     suspects = [
         other

@@ -75,14 +75,20 @@ def too_few_samples(step: float) -> Undersampled:
     )
 
 
+def settled_windows(length: int, origin: float, step: float) -> tuple[Indices, Indices]:
+    """Return each step's number from the origin, and the [start, end] of its settled samples."""
+    first = math.ceil(-origin / step - _SETTLED[0])
+    last = math.floor((length - 2 - origin) / step - _SETTLED[1])
+    numbers = np.arange(first, last + 1)
+    return numbers, np.ceil(origin + (numbers[:, None] + _SETTLED) * step).astype(np.intp)
+
+
 def plateaus(volts: Floats, origin: float, step: float, count: int) -> tuple[Floats, float, float]:
     """Each step's mean in time order, the spread and the noise. Positions are in samples."""
-    first = math.ceil(-origin / step - _SETTLED[0])
-    last = math.floor((len(volts) - 2 - origin) / step - _SETTLED[1])
-    numbers = np.arange(first, last + 1)
+    numbers, windows = settled_windows(len(volts), origin, step)
     if len(numbers) < count:
         raise TooShort("The capture is shorter than one period. Take a longer record.")
-    bounds = np.ceil(origin + (numbers[:, None] + _SETTLED) * step).astype(np.intp).ravel()
+    bounds = windows.ravel()
     sizes = bounds[1::2] - bounds[::2]
     sums = np.add.reduceat(volts, bounds)[::2]
     squares = float(np.add.reduceat(np.square(volts), bounds)[::2].sum())

@@ -49,13 +49,16 @@ def rig_file_text(
         ),
         *_capacitance_tables(settings.seed, wiring, conditions),
         *_table("[instruments]"),
-        *(
-            f"{name} = {{ resource = {json.dumps(resource)}, timeout = 2.0 }}"
-            for name, resource in resources.items()
-        ),
+        *(_instrument(name, resource, settings) for name, resource in resources.items()),
         *_wiring_tables(wiring),
     ]
     return "\n".join([*lines, ""])
+
+
+def _instrument(name: str, resource: str, settings: Settings) -> str:
+    has_two_sets = name.startswith("smu") and settings.smu in ("keithley2400", "keithley2450")
+    terminals = ', terminals = "front"' * has_two_sets
+    return f"{name} = {{ resource = {json.dumps(resource)}, timeout = 2.0{terminals} }}"
 
 
 def _capacitance_tables(seed: int, wiring: Wiring, conditions: Conditions) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from hilbench.sim.adapter.models import ADAPTERS
 from hilbench.sim.chip.datasheets import DATASHEETS, Datasheet
 
-DEFAULT_REALISM = "ideal"
+DEFAULT_REALISM = "field"
 
 
 class SettingsError(ValueError):

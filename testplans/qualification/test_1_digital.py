@@ -31,7 +31,7 @@ async def test_reset_defaults(dut, chip, check):
 
 async def test_register_fields(dut, bench, chip, check):
     """Every permitted code of every field reads back, and leaves the other fields alone."""
-    if chip.contrast.least_drive and bench.has("vlcd"):
+    if chip.contrast.least_drive and bench.can_supply(vlcd=chip.supply.vlcd[1]):
         await bench.set_supplies(vlcd=chip.supply.vlcd[1])  # where most EVR codes are permitted
     for name, codes in chip.fields.items():
         wrong = []

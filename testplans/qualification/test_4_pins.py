@@ -42,7 +42,7 @@ async def write_at(dut, bench, chip, **levels):
 
 @pytest.mark.hil(needs="logic_high")
 async def test_input_high_level(dut, bench, chip, check):
-    _, vih = chip.inputs.levels(chip.supply.nominal_vdd)
+    _, vih = chip.inputs.levels(bench.supplies.vdd)
     written = await write_at(dut, bench, chip, high=vih)
     message = f"SCL or SDA does not take VIH = {vih:g} V for high"
     check.equal("write_at_vih", written, True, conditions={"vih": vih}, message=message)
@@ -50,7 +50,7 @@ async def test_input_high_level(dut, bench, chip, check):
 
 @pytest.mark.hil(needs="logic_low")
 async def test_input_low_level(dut, bench, chip, check):
-    vil, _ = chip.inputs.levels(chip.supply.nominal_vdd)
+    vil, _ = chip.inputs.levels(bench.supplies.vdd)
     written = await write_at(dut, bench, chip, low=vil)
     message = f"SCL or SDA does not take VIL = {vil:g} V for low"
     check.equal("write_at_vil", written, True, conditions={"vil": vil}, message=message)

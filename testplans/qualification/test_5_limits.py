@@ -9,7 +9,7 @@ from hilbench.chips import codec
 pytestmark = pytest.mark.hil(timeout=300)
 
 
-@pytest.mark.hil(incomplete_without="vlcd")
+@pytest.mark.hil(incomplete_without=["vlcd", "full_supply_range"])
 async def test_supply_corners(dut, bench, chip, check):
     """DDRAM and the display work at each corner of the VDD and VLCD ranges."""
     for number, (vdd, vlcd) in enumerate(bench.supply_corners()):
@@ -23,11 +23,12 @@ async def test_supply_corners(dut, bench, chip, check):
         check("drive_voltage", waves.drive_voltage, conditions=corner)
 
 
+@pytest.mark.hil(incomplete_without="full_supply_range")
 async def test_supply_sweep(dut, bench, chip, check):
     """The picture holds across the VDD range. The rate and current are specified only at 3.3 V."""
     await dut.write_pixels(chip.checkerboard())
     await dut.configure(chip.operating_mode, en=1)
-    for vdd in (2.8, 3.3, 3.9, 4.4, 5.0, 5.5):
+    for vdd in filter(bench.can_supply, (2.8, 3.3, 3.9, 4.4, 5.0, 5.5)):
         await bench.set_supplies(vdd)
         waves, at = await bench.waveforms(), {"vdd": vdd}
         check.pixels("pixels_in_sweep", waves.pixels, chip.checkerboard(), conditions=at)

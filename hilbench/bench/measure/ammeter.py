@@ -2,12 +2,13 @@
 
 import math
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hilbench.errors import RigError
 from hilbench.instruments.roles import Sample
+from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.supplies import QUICK_APERTURE, Supplies
 from hilbench.units import show
 
@@ -18,6 +19,10 @@ _MOST_READINGS = 12
 # Two readings this close are settled: a share of the current, and the meter's own noise.
 _AGREE_SHARE, _AGREE_AMPS = 0.004, 2e-9
 _WINDOW_ERROR = 0.002  # the part's clock moves a little between the capture and the reading
+# A capacitor goes on drawing current after a step. X7R absorbs up to this share in each decade.
+_WORST_ABSORPTION = 0.025
+_SOAKED = 50e-9  # what may be left of that current; it goes into the uncertainty
+_SHORT_WAIT, _LONGEST_SOAK = 0.2, 120.0
 
 
 class Unsettled(RigError):
@@ -28,9 +33,12 @@ class Unsettled(RigError):
 class Current:
     amps: float
     uncertainty: float
+    harness: float = 0.0  # the amperes that were taken off for the fixture's capacitance
+    harness_doubt: float = 0.0  # their uncertainty, which is not part of `uncertainty`
 
     def less(self, amps: float, uncertainty: float) -> "Current":
-        return Current(self.amps - amps, math.hypot(self.uncertainty, uncertainty))
+        uncertainty = math.hypot(self.uncertainty, uncertainty)
+        return replace(self, amps=self.amps - amps, uncertainty=uncertainty)
 
 
 def aperture_for(period: float, line_frequency: float) -> float:
@@ -45,7 +53,8 @@ def aperture_for(period: float, line_frequency: float) -> float:
 
 
 class Ammeter:
-    def __init__(self, supplies: Supplies, role: str, *, running: bool) -> None:
+    def __init__(self, rig: OpenRig, supplies: Supplies, role: str, *, running: bool) -> None:
+        self._rig = rig
         self._supplies = supplies
         self._role = role
         self._lowest = 100e-6 if running else 10e-6
@@ -64,22 +73,63 @@ class Ammeter:
 
     async def read(self, aperture: float, *, cut: bool = False) -> Current:
         """`cut` says that the aperture is less than a period, so that readings may well differ."""
-        samples = [await self._sample(aperture)]
-        while len(samples) < _MOST_READINGS:
+        tail = await self._outlast_absorption(aperture, self._rig.file.part.decoupling)
+        samples = await self._until_agreed(aperture)
+        if not (cut or _agree(samples)) and _drifts(samples):
+            # The rail has more capacitance than the rig file says.
+            tail = await self._outlast_absorption(aperture, math.inf)
+            samples = await self._until_agreed(aperture)
+        if _agree(samples):
+            before, last = (sample.value for sample in samples[-2:])
+            mean, spread = (before + last) / 2, abs(last - before)
+            spread = math.hypot(spread, _WINDOW_ERROR * mean)
+        else:
+            late = [sample.value for sample in samples[_MOST_READINGS // 2 :]]
+            mean, spread = statistics.mean(late), 2 * statistics.stdev(late)
+            if spread > 0.1 * abs(mean) + 50e-9 and not cut:
+                raise self._unsettled(f"{show(mean, 'A')} ± {show(spread, 'A', 2)}")
+        return Current(mean, math.hypot(samples[-1].uncertainty, spread) + tail)
+
+    async def _until_agreed(self, aperture: float) -> list[Sample]:
+        samples = [await self._sample(aperture), await self._sample(aperture)]
+        while len(samples) < _MOST_READINGS and not _agree(samples):
             samples.append(await self._sample(aperture))
-            before, last = samples[-2:]
-            mean, change = (before.value + last.value) / 2, abs(last.value - before.value)
-            if change <= _AGREE_SHARE * abs(mean) + _AGREE_AMPS + last.uncertainty / 2:
-                return Current(mean, math.hypot(last.uncertainty, change, _WINDOW_ERROR * mean))
-        late = [sample.value for sample in samples[_MOST_READINGS // 2 :]]
-        mean, spread = statistics.mean(late), 2 * statistics.stdev(late)
-        if spread > 0.1 * abs(mean) + 50e-9 and not cut:
-            raise Unsettled(
-                f"The {self._role.upper()} current does not settle: {show(mean, 'A')} ± "
-                f"{show(spread, 'A', 2)}. Check the shielding, and that the SMU is stable with "
-                "the rail's capacitance."
-            )
-        return Current(mean, math.hypot(samples[-1].uncertainty, spread))
+        return samples
+
+    async def _outlast_absorption(self, aperture: float, farads: float) -> float:
+        """Wait until the rail's capacitor draws next to nothing, and return the most that it may.
+
+        The worst dielectric sets the longest wait. Two readings far apart can end it sooner.
+        """
+        earlier: tuple[float, float] | None = None
+        while True:
+            age, pull = await self._supplies.absorption(self._role)
+            worst = _WORST_ABSORPTION * farads * abs(pull) if pull else 0.0
+            if worst <= _SOAKED:
+                break
+            if (wait := age * (worst / _SOAKED - 1)) < _SHORT_WAIT:
+                await self._rig.sleep(wait + 0.002)
+                continue
+            amps = (await self._sample(aperture)).value
+            pull = (pull + (await self._supplies.absorption(self._role))[1]) / 2
+            if earlier and pull != earlier[1]:
+                # The margin is for a dielectric that follows the 1/t law only roughly.
+                worst = 1.25 * abs((amps - earlier[0]) * pull / (pull - earlier[1]))
+                if worst <= _SOAKED:
+                    break
+            if age > _LONGEST_SOAK:
+                raise self._unsettled(f"{show(amps, 'A')} after {age:.0f} s")
+            earlier = amps, pull
+            await self._rig.sleep(min(max(age / 2, _SHORT_WAIT), wait))
+        if earlier:
+            await self.choose_range()
+        return worst
+
+    def _unsettled(self, seen: str) -> Unsettled:
+        return Unsettled(
+            f"The {self._role.upper()} current does not settle: {seen}. Check the shielding, that "
+            "the SMU is stable with the rail's capacitance, and that no other load on it changes."
+        )
 
     async def release(self) -> None:
         await self._use(self._top)
@@ -104,3 +154,14 @@ class Ammeter:
     async def _use(self, amps: float) -> None:
         await self._supplies.set_range(self._role, amps)
         self._range = amps
+
+
+def _agree(samples: list[Sample]) -> bool:
+    before, last = samples[-2:]
+    allowed = _AGREE_SHARE * abs(before.value + last.value) / 2 + _AGREE_AMPS + last.uncertainty / 2
+    return abs(last.value - before.value) <= allowed
+
+
+def _drifts(samples: list[Sample]) -> bool:
+    changes = np.diff([sample.value for sample in samples])
+    return bool((changes < 0).all() or (changes > 0).all())

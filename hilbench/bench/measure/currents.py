@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hilbench.bench.measure.ammeter import Ammeter, Current, Unsettled, aperture_for
+from hilbench.bench.measure.harness import Harness
 from hilbench.bench.measure.lcd_capture import LcdCapture
 from hilbench.bench.measure.waveforms import BOUND_TO_UNCERTAINTY, PROBE_TOLERANCE
 from hilbench.chips.driver import LcdDriver
@@ -14,6 +15,7 @@ from hilbench.links.together import together
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.supplies import Supplies
+from hilbench.signals import mains
 from hilbench.units import show
 
 _LONGEST_PERIOD = 0.5
@@ -43,6 +45,7 @@ class CurrentMeter:
         self._view = view
         self._dut = dut
         self._baseline = baseline
+        self.harness = Harness(rig.wiring)
 
     def expect(self, mode: Mapping[str, int]) -> None:
         """The aperture follows each part's own frame rate, so its references are never at hand."""
@@ -61,7 +64,8 @@ class CurrentMeter:
         return await self._rails(running)
 
     async def _rails(self, running: bool) -> dict[str, Current]:
-        meters = {r: Ammeter(self._supplies, r, running=running) for r in self._supplies.rails}
+        rig, supplies = self._rig, self._supplies
+        meters = {role: Ammeter(rig, supplies, role, running=running) for role in supplies.rails}
         try:
             # The SMUs find their ranges while the scope finds the period.
             loads, *_ = await together(self._prepare(running), self._choose_ranges(meters, running))
@@ -89,7 +93,28 @@ class CurrentMeter:
         from_vlcd = "vlcd" in currents and self._dut.chip.supply.vlcd_rail == "top"
         feeding = "vlcd" if from_vlcd else "vdd"
         currents[feeding] = currents[feeding].less(probes.amps, probes.uncertainty)
+        if running and (period := self._view.known_period()):
+            await self._take_harness_off(currents, feeding, period)
         return currents
+
+    async def _take_harness_off(
+        self, currents: dict[str, Current], feeding: str, period: float
+    ) -> None:
+        dut, supplies, whole = self._dut, self._supplies, currents[feeding]
+        drive = dut.chip.drive_voltage(supplies.vdd, supplies.vlcd, dut.mode["evr"])
+        amps, doubt = await self.harness.current(dut, drive, period)
+        if amps - doubt > max(whole.amps, 0.0) + whole.uncertainty:
+            raise RigError(
+                f"{feeding.upper()} draws {show(whole.amps, 'A')}, less than the {show(amps, 'A')} "
+                "that the wiring alone should take. Correct the capacitances in the rig file's "
+                "[fixture] and [board]; `hilbench doctor` helps to find them."
+            )
+        currents[feeding] = replace(
+            whole, amps=whole.amps - amps, harness=amps, harness_doubt=doubt
+        )
+        if bottom := feeding == "vdd" and currents.get("vlcd"):
+            # The same charge leaves by the bottom rail.
+            currents["vlcd"] = replace(bottom, amps=bottom.amps + amps, harness_doubt=doubt)
 
     async def _choose_ranges(self, meters: Mapping[str, Ammeter], running: bool) -> None:
         if not running and self._dut.chip.off_level == "unstated":
@@ -98,9 +123,9 @@ class CurrentMeter:
 
     async def _prepare(self, running: bool) -> tuple[float, Current]:
         """The aperture, and what the probes that cannot be taken off will draw."""
-        mains = self._rig.line_frequency
+        line_hz = self._rig.line_frequency
         if not running:
-            return 1 / mains, await self._static_probe_load()
+            return 1 / line_hz, await self._static_probe_load()
         period = await self._view.period()
         if period and period > _LONGEST_PERIOD:
             raise BadSignal(
@@ -109,7 +134,7 @@ class CurrentMeter:
             )
         await self._view.settle()
         load = self._running_probe_load() if period else Current(0.0, 0.0)
-        return aperture_for(period or self._view.tabled_period(), mains), load
+        return aperture_for(period or self._view.tabled_period(), line_hz), load
 
     def _running_probe_load(self) -> Current:
         """Every pin's mean is the middle of the swing, whatever the picture."""
@@ -132,8 +157,9 @@ class CurrentMeter:
             return Current(0.0, 0.0)
         await self._view.settle()
         amps = doubt = 0.0
-        for pin, trace in (await self._rig.scope.capture(list(probes), 0.005, 2000)).items():
-            level, accuracy = float(trace.volts.mean()), self._rig.scope.gain_accuracy
+        for pin, trace in (await self._rig.scope.capture(list(probes), 0.04, 2000)).items():
+            level = float(mains.hum_on_steady_pin(trace).taken_from(trace).volts.mean())
+            accuracy = self._rig.scope.gain_accuracy
             # A pin near a rail is on it, and the rail is known better than the scope can read it.
             for rail in (0.0, self._supplies.vlcd):
                 if abs(level - rail) < 0.1 + 2 * accuracy * rail:

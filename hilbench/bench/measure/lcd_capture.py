@@ -9,12 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbench.chips.driver import LcdDriver
-from hilbench.errors import BadSignal, UsageError
+from hilbench.errors import BadSignal, RigError, UsageError
 from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.probes import OPEN_LEVEL, WORST_OFFSET
 from hilbench.rig.supplies import Supplies
-from hilbench.signals import lcd
+from hilbench.signals import lcd, mains
+from hilbench.signals.pin_faults import RESEAT
 from hilbench.signals.shape import Floats
 from hilbench.signals.trace import Trace
+from hilbench.units import show
 
 _POINTS = 5000
 _PERIODS = 2.3
@@ -22,6 +25,8 @@ SLOWEST = 0.7  # of the tabled frame rate: where the first look stops
 _LONGEST_RECORD = 20.0
 # Two channels' gains cannot differ by more than this, so a larger difference is the pin's.
 _GAIN_SPREAD = 0.1
+# Volts rms between the scope's ground and the part's. The second can hide a whole waveform.
+MOST_GROUND_LOOP, _BLINDING_LOOP = 0.03, 0.15
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,8 @@ class LcdCapture:
         self._dut = dut
         self._rates: dict[tuple[float, ...], float] = {}  # frames a second, as measured
         self._searched: set[str] = set()
+        self.ground = 0.0  # what the scope reads for the part's GND, by the foot of a running COM
+        self.ground_loop = 0.0  # volts rms, as the last capture showed it
         self._looking: asyncio.Future[object] | None = None
 
     async def look(self, pins: Sequence[str], reference: str | None = None) -> dict[str, PinView]:
@@ -116,28 +123,69 @@ class LcdCapture:
         # That search is slow, and is made only once for a pin that shows nothing.
         for tries_left in reversed(range(2 if reference in self._searched else 6)):
             traces = await self._rig.scope.capture([reference, *pins], duration, _POINTS)
+            level = float(traces[reference].volts.mean())
             try:
+                if level < OPEN_LEVEL:
+                    raise lcd.Flat("The pin is not driven.")
                 timing = lcd.find_timing(traces[reference], self._dut.chip.coms, int(reference[3:]))
+                traces = self._without_ground_loop(traces, reference, timing)
                 steps = {pin: lcd.fold(trace, timing) for pin, trace in traces.items()}
                 break
             except lcd.SignalError as error:
-                level = float(traces[reference].volts.mean())
-                at_ground = isinstance(error, lcd.Flat) and level < 0.3 and duration > 0.25
+                # A slow oscillator can keep a COM at its lowest level for a while.
+                at_ground = level < OPEN_LEVEL and duration > 0.25
                 duration *= 0.25 if isinstance(error, lcd.Undersampled) else 4
                 if at_ground or not tries_left or duration > _LONGEST_RECORD:
                     self._searched.add(reference)
+                    if level >= OPEN_LEVEL and self._rig.scope.ground_loop > _BLINDING_LOOP:
+                        raise ground_loop_error(self._rig.scope.ground_loop) from None
                     raise BadSignal(_no_waveform(reference, error, level)) from None
         self._rates[self._key(self._dut.mode)] = timing.frame_hz
+        self._note_ground(steps[reference])
         return {
             pin: PinView(pin, traces[pin], timing, steps[pin], steps[reference]) for pin in traces
         }
 
+    def _without_ground_loop(
+        self, traces: dict[str, Trace], reference: str, timing: lcd.Timing
+    ) -> dict[str, Trace]:
+        """Hum on a driven pin comes from the ground, so every channel has the same."""
+        chip, supplies, com = self._dut.chip, self._supplies, traces[reference]
+        drive = chip.drive_voltage(supplies.vdd, supplies.vlcd, self._dut.mode["evr"])
+        # An output so weak that the probe loads it picks up hum of its own.
+        if np.ptp(lcd.fold(com, timing).volts) < 0.85 * drive:
+            return traces
+        hum = mains.hum_on_com(com, timing, int(reference[3:]), chip.bias)
+        self.ground_loop = hum.rms
+        if hum.rms > MOST_GROUND_LOOP:
+            raise ground_loop_error(hum.rms)
+        return {pin: hum.taken_from(trace) for pin, trace in traces.items()}
+
+    def _note_ground(self, com: lcd.Steps) -> None:
+        at_bottom = self._supplies.vlcd if self._dut.chip.supply.vlcd_rail == "bottom" else 0.0
+        foot = float(com.volts.min())
+        if not (self._dut.mode["evr"] or at_bottom) and abs(foot) <= WORST_OFFSET:
+            self.ground = foot
+
+
+def ground_loop_error(rms: float) -> RigError:
+    return RigError(
+        f"A ground loop puts {show(rms, 'V', 2)} rms of mains hum on pins that the part drives, "
+        f"and more than {show(MOST_GROUND_LOOP, 'V')} spoils the levels. Join all grounds at one "
+        "point at the socket, let the SMUs' LO terminals float, and use a USB isolator."
+    )
+
 
 def _no_waveform(pin: str, error: lcd.SignalError, level: float) -> str:
+    if level < OPEN_LEVEL:
+        return (
+            f"{pin} stays at {level:.2f} V with the display on. {pin} may be open, or EN has no "
+            f"effect. {RESEAT}. If every part does this, run `hilbench doctor`."
+        )
     if isinstance(error, lcd.Flat):
         return (
-            f"{pin} stays at {level:.2f} V with the display on. The pin is open, or EN has no "
-            "effect. If every part does this, check the probe with `hilbench doctor`."
+            f"{pin} stays at {level:.2f} V with the display on. It is shorted to a rail, or EN has "
+            "no effect. If every part does this, check the probe with `hilbench doctor`."
         )
     return (
         f"{pin} does not show a COM waveform. It is shorted to another pin or swapped with one, "

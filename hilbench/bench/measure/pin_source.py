@@ -7,13 +7,15 @@ from contextlib import asynccontextmanager, suppress
 from hilbench.bench.measure.lcd_capture import LcdCapture
 from hilbench.chips.driver import LcdDriver
 from hilbench.chips.model import SOURCE_GAP
-from hilbench.errors import BadSignal, RigError
+from hilbench.errors import BadSignal, MissingRole, RigError
 from hilbench.i2c.master import I2cMaster
 from hilbench.instruments.roles import Sample, Source
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.rigfile import Relay
+from hilbench.rig.safe_limits import ADAPTER_VOLTS, PULL_DOWN_OHMS
 from hilbench.rig.supplies import Supplies
+from hilbench.signals.pin_faults import RESEAT
 
 _TEST_CURRENT = 10e-6
 _CLAMP = 0.2  # beyond the pin's level: an open pin stays inside its rating
@@ -59,7 +61,7 @@ class PinSource:
                 "Ω",
                 0.0,
                 {"pin": pin},
-                note="open, or more than this",
+                note="open, or more than this" if why else f"{pin} may be open. {RESEAT}",
                 clamped=True,
                 unjudged=why,
             )
@@ -70,8 +72,14 @@ class PinSource:
         """The part is held in an ACK. The pull-up gives part of the 3 mA, the source the rest."""
         relays, vdd = self._wiring.forcing("SDA"), self._supplies.vdd
         source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
+        clamp, high = min(vdd, 1.9), self._bus_high
+        glass = _SDA_LOAD * self._rig.file.part.ito_resistance
+        if glass + _SDA_LOAD * PULL_DOWN_OHMS > clamp:
+            raise MissingRole(
+                f"needs less part.ito_resistance: 3 mA drops {glass:.1f} V in the glass"
+            )
         await self._prove_reach_to_line("SDA")
-        await source.source_current(_SDA_LOAD, limit=min(vdd, 1.9))
+        await source.source_current(_SDA_LOAD, limit=clamp)
         await source.set_level(0.0)
         async with (
             self._rig.router.holding(),
@@ -81,10 +89,9 @@ class PinSource:
         ):
             volts = 0.0
             for _ in range(3):
-                sample = await self._force(source, _SDA_LOAD - (vdd - volts) / pull_up)
+                sample = await self._force(source, _SDA_LOAD - (high - volts) / pull_up)
                 volts = sample.value
-        load_error = _PULL_UP_TOLERANCE * (vdd - volts) / pull_up / _SDA_LOAD
-        glass = _SDA_LOAD * self._rig.file.part.ito_resistance
+        load_error = _PULL_UP_TOLERANCE * (high - volts) / pull_up / _SDA_LOAD
         if glass > max(volts, 0) + sample.uncertainty:
             raise RigError(
                 f"SDA is at {volts:.2f} V, less than the {glass:.2f} V that is to be subtracted "
@@ -129,11 +136,15 @@ class PinSource:
                     )
         return readings
 
+    @property
+    def _bus_high(self) -> float:
+        return self._supplies.vdd if self._rig.file.adapter.level_shifter else ADAPTER_VOLTS
+
     async def _prove_reach_to_line(self, line: str) -> None:
         """An open lead reads as no leakage at all. Just under VDD, the pull-up must show."""
         source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
         drop = min(0.4 * _LINE_LIMIT * pull_up, 0.5)
-        await source.source_voltage(level := self._supplies.vdd - drop, limit=_LINE_LIMIT)
+        await source.source_voltage(level := self._bus_high - drop, limit=_LINE_LIMIT)
         await source.float_when_off()
         sample = await self._force_once(line, level)
         if not sample.limited and sample.value > -0.25 * drop / pull_up:

@@ -5,15 +5,19 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
+from hilbench.errors import RigError
 from hilbench.instruments.link import Link, Session
-from hilbench.instruments.roles import Trigger
+from hilbench.instruments.roles import SettingsFound, Trigger
 from hilbench.instruments.scope.record import Block, History, Request, Window, check_fit, to_trace
-from hilbench.instruments.scpi_session import Scpi, read_back
+from hilbench.instruments.scpi_session import Expected, Scpi, confirm, not_taken, try_to_confirm
 from hilbench.links.clock import Clock
 from hilbench.signals.trace import Trace
 
 _VERTICAL_DIVISIONS = 8
-_RESET_SECONDS = 10.0
+_RESET_SECONDS = 3.0
+# A DSOX1102G misses what comes straight after *RST. A write over USB cannot wait for a busy scope.
+_RESET_PAUSE, _USB_RESET_PAUSE = 0.15, 2.0
+_RESET_POLLS = 20
 
 
 def one_two_five(least: float) -> float:
@@ -43,6 +47,7 @@ class Recorder(ABC):
 
     def __init__(self, link: Link, clock: Clock, scpi: Scpi, channel_count: int) -> None:
         self.channel_count = channel_count
+        link.be_patient()
         self._link = link
         self._clock = clock
         self._scpi = scpi
@@ -84,14 +89,25 @@ class Recorder(ABC):
             raise self._link.error(f"{low:g} V to {high:g} V is no window. Give the lower first.")
         window = Window(dict(ratios), low, high)
         self._window, self._request, self._prepared_at = window, None, -1
-        await self._link.run(lambda session: self._scpi.ask(session, ["*RST"], [], _RESET_SECONDS))
-        # A Rigol DHO answers 0 where others hold the reply back.
-        await self._poll(
-            lambda session: session.number(session.query("*OPC?", extra=_RESET_SECONDS)) == 1,
-            _RESET_SECONDS,
-            "the reset does not end. Switch the scope off and on.",
-        )
+        await self._reset()
         await self._link.run(lambda session: self._show(session, window))
+
+    async def settings_found(self) -> SettingsFound:
+        def job(session: Session) -> SettingsFound:
+            channels = range(1, self.channel_count + 1)
+            names = [":ACQ:TYPE", ":TIM:MODE", self._timebase_names[0]]
+            names += [f":CHAN{n}:{key}" for n in channels for key in ("PROB", "COUP", "INV")]
+            replies = self._scpi.ask(session, [], [f"{name}?" for name in names])
+            usual = {"TYPE": "NORM", "MODE": "MAIN", "COUP": "DC", "INV": "0"}
+            values = dict(zip(names, replies, strict=True))
+            unusual = [
+                f"{name} {value}"
+                for name, value in values.items()
+                if usual.get(name.rpartition(":")[2], value) != value
+            ]
+            return SettingsFound(values, unusual)
+
+        return await self._link.run(job)
 
     async def arm(self, duration: float, points: int, trigger: Trigger | None = None) -> None:
         window = self._shown([trigger.channel] if trigger else [])
@@ -167,6 +183,24 @@ class Recorder(ABC):
         if record != self._history.record and channel in window.ratios and not alike:
             self._history.check(session, channel, self._fetch(session, channel, earlier), earlier)
 
+    async def _reset(self) -> None:
+        def is_complete(session: Session) -> bool:
+            return session.number(session.query("*OPC?", extra=_RESET_SECONDS)) == 1
+
+        await self._link.run(lambda session: session.write("*RST"))
+        await self._clock.sleep(_USB_RESET_PAUSE if self._link.on_usb else _RESET_PAUSE)
+        try:
+            complete = await self._link.run(is_complete)
+        except RigError:
+            complete = False  # It may have missed the question. The link starts anew.
+        # A Rigol DHO answers 0 where others hold the reply back, and may never answer 1. Every
+        # setting is read back, so one that is still busy is found out.
+        for _ in range(_RESET_POLLS):
+            if complete:
+                return
+            await self._clock.sleep(_RESET_SECONDS / _RESET_POLLS)
+            complete = await self._link.run(is_complete)
+
     def _show(self, session: Session, window: Window) -> None:
         scale = one_two_five((window.high - window.low) / _VERTICAL_DIVISIONS)
         offset = self._offset_sign * (window.low + window.high) / 2
@@ -177,60 +211,53 @@ class Recorder(ABC):
                 self._scpi.ask(session, [f"{name}:DISP 0"], [])
                 continue
             # The ratio goes first, since it multiplies the scale and the offset.
-            settings = {"DISP": 1, "PROB": window.ratios[channel], "SCAL": scale, "OFFS": offset}
-            coupling, *replies = self._scpi.ask(
+            self._set(
                 session,
-                [f"{name}:COUP DC"]
-                + [self._scpi.setting(f"{name}:{key}", value) for key, value in settings.items()],
-                [f"{name}:{key}?" for key in ("COUP", *settings)],
+                Expected(f"channel {channel}'s coupling", f"{name}:COUP", "DC"),
+                Expected(f"{name}:DISP", f"{name}:DISP", 1),
+                Expected(f"{name}:PROB", f"{name}:PROB", window.ratios[channel]),
+                Expected(f"{name}:SCAL", f"{name}:SCAL", scale),
+                Expected(f"{name}:OFFS", f"{name}:OFFS", offset, slack=scale / 20),
             )
-            if coupling != "DC":
-                raise session.error(f"channel {channel} is not DC coupled. Check its probe.")
-            for (key, value), reply in zip(settings.items(), replies, strict=True):
-                slack = scale / 20 if key == "OFFS" else 0
-                read_back(session, f"{name}:{key}", reply, value, slack=slack)
         self._known, self._prepared_at = {}, session.failures
 
-    def _set_timebase(self, session: Session, request: Request) -> None:
+    def _set(self, session: Session, *settings: Expected) -> None:
+        commands = [self._scpi.setting(each.name, each.value) for each in settings]
+        confirm(self._scpi, session, commands, settings)
+
+    def _set_timebase(self, session: Session, request: Request, *also: Expected) -> None:
+        """Set the record's length and the trigger's place in it, and then the other settings."""
         least = request.duration / self._divisions
         scale_name, position_name = self._timebase_names
         # Fine steps are not documented. If the scope takes a shorter one, use a coarse step.
         for scale in [two_digits(least)] * self._fine_timebase + [one_two_five(least)]:
             position = (0.5 - request.lead) * scale * self._divisions
-            found_scale, found_position = self._scpi.ask(
-                session,
-                [
-                    self._scpi.setting(scale_name, scale),
-                    self._scpi.setting(position_name, position),
-                ],
-                [f"{scale_name}?", f"{position_name}?"],
-            )
-            if least * (1 - 1e-6) <= session.number(found_scale) <= scale * 1.03:
+            settings = [
+                Expected("the timebase", scale_name, scale, share=0.03),
+                Expected("the trigger's position", position_name, position, share=0.03),
+                *also,
+            ]
+            commands = [self._scpi.setting(each.name, each.value) for each in settings]
+            (found, *_), problem = try_to_confirm(self._scpi, session, commands, settings)
+            if not problem and session.number(found) >= least * (1 - 1e-6):
                 break
-        read_back(session, "the timebase", found_scale, scale, share=0.03)
-        read_back(session, "the trigger's position", found_position, position, share=0.03)
-        self._length = session.number(found_scale) * self._divisions
+            self._fine_timebase &= not problem  # Finding that out takes a second.
+        if problem:
+            raise not_taken(session, problem)
+        self._length = session.number(found) * self._divisions
 
     def _set_trigger(self, session: Session, request: Request, window: Window) -> None:
         # With no trigger, park it above the signals: the scope then waits until it is forced.
         trigger = request.trigger or Trigger(min(window.ratios), window.high, rising=True)
         if self._known.get("trigger") == trigger:
             return
-        name = self._edge_prefix
-        source, slope = f"CHAN{trigger.channel}", "POS" if trigger.rising else "NEG"
-        *found, level = self._scpi.ask(
+        name, slack = self._edge_prefix, (window.high - window.low) / 100
+        self._set(
             session,
-            [
-                f"{name}:SOUR {source}",
-                f"{name}:SLOP {slope}",
-                self._scpi.setting(f"{name}:LEV", trigger.level),
-            ],
-            [f"{name}:SOUR?", f"{name}:SLOP?", f"{name}:LEV?"],
+            Expected("the trigger's source", f"{name}:SOUR", f"CHAN{trigger.channel}"),
+            Expected("the trigger's slope", f"{name}:SLOP", "POS" if trigger.rising else "NEG"),
+            Expected("the trigger level", f"{name}:LEV", trigger.level, slack=slack),
         )
-        if found != [source, slope]:
-            raise session.garbled(";".join(found))
-        slack = (window.high - window.low) / 100
-        read_back(session, "the trigger level", level, trigger.level, slack=slack)
         self._known["trigger"] = trigger
 
     async def _poll(self, ready: Callable[[Session], bool], seconds: float, failure: str) -> None:

@@ -15,7 +15,7 @@ from hilbench.instruments.scope.record import (
     parse_preamble,
     transfer_seconds,
 )
-from hilbench.instruments.scpi_session import Scpi, read_back
+from hilbench.instruments.scpi_session import Expected, Scpi
 from hilbench.links.clock import Clock
 
 _MODEL = r"^RIGOL[^,]*,\s*(?:(?:DS|MSO)1\d\d([24])Z|DHO[89]\d([24]))"
@@ -48,9 +48,8 @@ class _Rigol(Recorder):
         if self._known.get("timebase") != timebase:
             # While stopped, the depth is refused, and the timebase only zooms into the old record.
             session.write(":RUN")
-            self._set_timebase(session, request)
-            [found] = self._scpi.ask(session, [f":ACQ:MDEP {depth}"], [":ACQ:MDEP?"])
-            read_back(session, "the memory depth", found, depth)
+            # A DS1000Z reports its old timebase until the depth has been written.
+            self._set_timebase(session, request, Expected("the memory depth", ":ACQ:MDEP", depth))
             self._known["timebase"], self._depth = timebase, depth
         session.write(":STOP")
         self._set_trigger(session, request, window)

@@ -8,8 +8,8 @@ from functools import partial
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
 from hilbench.instruments.scpi_session import Scpi
-from hilbench.instruments.smu.channel import SourceMeter
-from hilbench.instruments.smu.tables import Accuracy, Commands
+from hilbench.instruments.smu.source_meter import SourceMeter
+from hilbench.instruments.smu.tables import Accuracy, Commands, VoltageReading
 from hilbench.links.clock import Clock
 
 _ACCURACY = Accuracy(
@@ -101,6 +101,17 @@ def _commands(source: str, sense: str) -> Commands:
         # :MEAS? would reset the limit and switch the output on.
         reading=[":READ?"],
         parse=partial(_parse, ["VOLT", "CURR"].index(sense)),
+        # The voltage is the first field, and only the level that was set unless it is measured.
+        voltage_reading=VoltageReading(
+            ":READ?", before=[':SENS:FUNC "VOLT"'], after=[':SENS:FUNC "CURR"']
+        ),
+        terminals=":ROUT:TERM",
+        switches={
+            "4-wire sensing": ":SYST:RSEN",
+            "a filter": ":SENS:AVER:STAT",
+            "a relative offset": ":CALC2:NULL:STAT",
+            "math": ":CALC:STAT",
+        },
     )
 
 
@@ -124,6 +135,7 @@ async def _attach(link: Link, clock: Clock) -> SourceMeter:
     dialect = _Dialect(serial=link.resource.upper().startswith("ASRL"))
     return SourceMeter(
         link,
+        clock,
         dialect,
         _ACCURACY,
         [(_commands("VOLT", "CURR"), _commands("CURR", "VOLT"))],

@@ -3,8 +3,14 @@
 from hilbench.instruments.link import Link
 from hilbench.instruments.registry import Family
 from hilbench.instruments.scpi_session import Scpi
-from hilbench.instruments.smu.channel import SourceMeter
-from hilbench.instruments.smu.tables import Accuracy, Commands, value_and_flag
+from hilbench.instruments.smu.source_meter import SourceMeter
+from hilbench.instruments.smu.tables import (
+    Accuracy,
+    Commands,
+    HighCapacitance,
+    VoltageReading,
+    value_and_flag,
+)
 from hilbench.links.clock import Clock
 
 _ACCURACY = Accuracy(
@@ -45,6 +51,7 @@ def _commands(source: str, sense: str, limit: str, unit: str) -> Commands:
             f":CALC:{sense}:MATH:STAT OFF",
             ":SENS:COUN 1",
             ":FORM:DATA ASC",
+            ":FORM:ASC:PREC 7",
         ],
         off_at_zero=f":OUTP:{source}:SMOD ZERO",
         off_floating=f":OUTP:{source}:SMOD HIMP",
@@ -52,6 +59,21 @@ def _commands(source: str, sense: str, limit: str, unit: str) -> Commands:
         zeros_kept=10,  # Its manual gives no number. This is the 2600B's.
         reading=[":READ?", f":SOUR:{source}:{limit}:TRIP?"],
         parse=value_and_flag,
+        voltage_reading=VoltageReading(
+            ':READ? "defbuffer1", SOUR',
+            before=[":SOUR:VOLT:READ:BACK ON"],  # Else it only repeats the level that was set.
+            after=[":SOUR:VOLT:READ:BACK OFF"],
+        ),
+        # Its accuracy in this mode is specified from the 100 µA range up.
+        high_capacitance=HighCapacitance(f":SOUR:{source}:HIGH:CAP", lowest_range=100e-6),
+        protection=(":SOUR:VOLT:PROT", "PROT10"),
+        terminals=":ROUT:TERM",
+        switches={
+            "4-wire sensing": f":SENS:{sense}:RSEN",
+            "a filter": f":SENS:{sense}:AVER",
+            "a relative offset": f":SENS:{sense}:REL:STAT",
+            "math": f":CALC:{sense}:MATH:STAT",
+        },
     )
 
 
@@ -63,7 +85,7 @@ async def _attach(link: Link, clock: Clock) -> SourceMeter:
             "Settings > Command Set, or send *LANG SCPI, and restart the instrument."
         )
     channel = _commands("VOLT", "CURR", "ILIM", "AMP"), _commands("CURR", "VOLT", "VLIM", "VOLT")
-    return SourceMeter(link, Scpi(), _ACCURACY, [channel], line_frequency=":SYST:LFR?")
+    return SourceMeter(link, clock, Scpi(), _ACCURACY, [channel], line_frequency=":SYST:LFR?")
 
 
 FAMILY = Family("Keithley 2450", r"^KEITHLEY[^,]*,\s*MODEL 2450\b", _attach)

@@ -7,9 +7,15 @@ from functools import partial
 
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
-from hilbench.instruments.scpi_session import packed, refusal, spelt
-from hilbench.instruments.smu.channel import SourceMeter
-from hilbench.instruments.smu.tables import Accuracy, Commands, value_and_flag
+from hilbench.instruments.scpi_session import packed, refusal, send, spelt
+from hilbench.instruments.smu.source_meter import SourceMeter
+from hilbench.instruments.smu.tables import (
+    Accuracy,
+    Commands,
+    HighCapacitance,
+    VoltageReading,
+    value_and_flag,
+)
 from hilbench.links.clock import Clock
 
 _AMPS = {
@@ -22,6 +28,8 @@ _AMPS = {
 }
 _VOLTS_260X = {0.1: (0.015, 150e-6), 1.0: (0.015, 200e-6), 6.0: (0.015, 1e-3), 40.0: (0.015, 8e-3)}
 _VOLTS_261X = {0.2: (0.015, 225e-6), 2.0: (0.02, 350e-6), 20.0: (0.015, 5e-3)}
+# As the last argument of print, it gives all its values: code, text and more.
+_NEXT_ERROR = "errorqueue.next()"
 
 
 class _Tsp:
@@ -44,16 +52,29 @@ class _Tsp:
             # The default of six digits would blur a date by hours.
             commands = ["errorqueue.clear()", "format.asciiprecision = 10", *commands]
             self._cleared_at = session.failures
-        for message in packed(commands, " "):
-            session.write(message)
-        # As the last argument, errorqueue.next() gives all its values: code, text and more.
-        reply = session.query(f"print({', '.join([*queries, 'errorqueue.next()'])})", extra=extra)
-        fields = reply.split("\t")
-        if len(fields) < len(queries) + 2:
+        sent = [*commands, *queries]
+        messages = [" ".join(each) for each in packed(commands, session.longest_message)]
+        send(session, messages, lambda: self._answers(session, [_NEXT_ERROR], sent))
+        room = session.longest_message - len("print()")
+        *first, last = packed([*queries, _NEXT_ERROR], room, gap=2)
+        fields = [field for each in first for field in self._print(session, each, extra)]
+        fields += self._answers(session, last, sent, extra)
+        return [{"true": "1", "false": "0"}.get(field, field) for field in fields]
+
+    def _print(self, session: Session, values: Sequence[str], extra: float) -> list[str]:
+        reply = session.query(f"print({', '.join(values)})", extra=extra)
+        if len(fields := reply.split("\t")) < len(values) + (_NEXT_ERROR in values):
             raise session.garbled(reply)
-        if code := int(session.number(fields[len(queries)])):
-            raise refusal(session, code, fields[len(queries) + 1], [*commands, *queries])
-        return [{"true": "1", "false": "0"}.get(field, field) for field in fields[: len(queries)]]
+        return fields
+
+    def _answers(
+        self, session: Session, values: Sequence[str], sent: Sequence[str], extra: float = 0.0
+    ) -> list[str]:
+        """Print values that end with the next error, and return the others."""
+        fields, count = self._print(session, values, extra), len(values) - 1
+        if code := int(session.number(fields[count])):
+            raise refusal(session, code, fields[count + 1], sent)
+        return fields[:count]
 
 
 def _commands(smu: str, source: str, sense: str) -> Commands:
@@ -72,7 +93,9 @@ def _commands(smu: str, source: str, sense: str) -> Commands:
             f"{smu}.sense = {smu}.SENSE_LOCAL",
             f"{smu}.measure.autorange{sense} = 0",
             f"{smu}.measure.filter.enable = 0",
-            f"{smu}.measure.rel.enable{sense} = 0",
+            f"{smu}.measure.rel.enablei = 0",
+            f"{smu}.measure.rel.enablev = 0",
+            f"{smu}.source.limitp = 0",  # A power limit would lower the other one.
             f"{smu}.measure.count = 1",
             f"{smu}.measure.delay = 0",
         ],
@@ -82,6 +105,13 @@ def _commands(smu: str, source: str, sense: str) -> Commands:
         zeros_kept=10,
         reading=[f"{smu}.measure.{sense}()", f"{smu}.source.compliance"],
         parse=value_and_flag,
+        voltage_reading=VoltageReading(f"{smu}.measure.v()"),
+        high_capacitance=HighCapacitance(f"{smu}.source.highc", range_follows_limit=True),
+        switches={
+            "4-wire sensing": f"{smu}.sense",
+            "a filter": f"{smu}.measure.filter.enable",
+            "a relative offset": f"{smu}.measure.rel.enablei",
+        },
     )
 
 
@@ -98,6 +128,7 @@ async def _attach(link: Link, clock: Clock) -> SourceMeter:
     tsp = _Tsp()
     return SourceMeter(
         link,
+        clock,
         tsp,
         Accuracy(_AMPS, _VOLTS_260X if model[2] == "0" else _VOLTS_261X),
         [(_commands(smu, "v", "i"), _commands(smu, "i", "v")) for smu in smus],

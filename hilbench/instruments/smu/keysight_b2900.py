@@ -5,8 +5,14 @@ import re
 from hilbench.instruments.link import Link
 from hilbench.instruments.registry import Family
 from hilbench.instruments.scpi_session import Scpi
-from hilbench.instruments.smu.channel import SourceMeter
-from hilbench.instruments.smu.tables import Accuracy, Commands, value_and_flag
+from hilbench.instruments.smu.source_meter import SourceMeter
+from hilbench.instruments.smu.tables import (
+    Accuracy,
+    Commands,
+    HighCapacitance,
+    VoltageReading,
+    value_and_flag,
+)
 from hilbench.links.clock import Clock
 
 _ACCURACY = Accuracy(
@@ -43,6 +49,7 @@ def _commands(n: int, source: str, sense: str) -> Commands:
             f':SENS{n}:FUNC "{sense}"',
             f':SENS{n}:FUNC:OFF "{source}","RES"',
             f":SENS{n}:{sense}:RANG:AUTO OFF",
+            f":SENS{n}:{sense}:NPLC:AUTO OFF",  # Else the range decides the aperture.
             f":SENS{n}:REM OFF",
             ":FORM:DATA ASC",
         ],
@@ -52,6 +59,17 @@ def _commands(n: int, source: str, sense: str) -> Commands:
         reading=[f":MEAS:{sense}? (@{n})", f":SENS{n}:{sense}:PROT:TRIP?"],
         parse=value_and_flag,
         reading_switches_on=True,
+        voltage_reading=VoltageReading(
+            f":MEAS:VOLT? (@{n})",
+            before=[f':SENS{n}:FUNC "VOLT"'],
+            after=[f':SENS{n}:FUNC:OFF "VOLT"'],
+        ),
+        # In this mode a reading on the 10 and 100 µA ranges takes 23 ms to settle to 0.1 %.
+        high_capacitance=HighCapacitance(f":OUTP{n}:HCAP", lowest_range=10e-6, settling=0.04),
+        switches={
+            "4-wire sensing": f":SENS{n}:REM",
+            "an automatic aperture": f":SENS{n}:{sense}:NPLC:AUTO",
+        },
     )
 
 
@@ -60,7 +78,7 @@ async def _attach(link: Link, clock: Clock) -> SourceMeter:
     channels = [
         (_commands(n, "VOLT", "CURR"), _commands(n, "CURR", "VOLT")) for n in range(1, count + 1)
     ]
-    return SourceMeter(link, Scpi(), _ACCURACY, channels, line_frequency=":SYST:LFR?")
+    return SourceMeter(link, clock, Scpi(), _ACCURACY, channels, line_frequency=":SYST:LFR?")
 
 
 FAMILY = Family(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.registry import Family
-from hilbench.instruments.scpi_session import Scpi
+from hilbench.instruments.scpi_session import Scpi, packed
 from hilbench.links.clock import Clock
 
 # By the end of the card's name: 34908A and DAQM908A are both "908".
@@ -43,14 +43,10 @@ class KeysightDaq:
                     "and the relay numbers in the rig file."
                 )
             # Each step is confirmed before the next, so a stuck relay cannot join two pins.
-            if opening:
-                self._settle(
-                    session, [f":ROUT:OPEN {_listed(opening)}"], dict.fromkeys(opening, False)
-                )
-            if closing:
-                self._settle(
-                    session, [f":ROUT:CLOS {_listed(closing)}"], dict.fromkeys(closing, True)
-                )
+            for verb, channels in (("OPEN", opening), ("CLOS", closing)):
+                if channels:
+                    commands = [f":ROUT:{verb} {each}" for each in _lists(session, channels)]
+                    self._settle(session, commands, dict.fromkeys(channels, verb == "CLOS"))
 
         if opening or closing:
             await self._link.run(job)
@@ -70,9 +66,8 @@ class KeysightDaq:
         return self._fitted
 
     def _settle(self, session: Session, commands: list[str], wanted: dict[int, bool]) -> None:
-        _, reply = self._scpi.ask(
-            session, commands, ["*OPC?", f":ROUT:CLOS? {_listed(list(wanted))}"]
-        )
+        queries = [f":ROUT:CLOS? {each}" for each in _lists(session, list(wanted))]
+        reply = ",".join(self._scpi.ask(session, commands, ["*OPC?", *queries])[1:])
         states = [session.number(state) != 0 for state in reply.split(",")]
         if len(states) != len(wanted):
             raise session.garbled(reply)
@@ -84,8 +79,10 @@ class KeysightDaq:
                 )
 
 
-def _listed(channels: Sequence[int]) -> str:
-    return f"(@{','.join(map(str, channels))})"
+def _lists(session: Session, channels: Sequence[int]) -> list[str]:
+    """Return channel lists that are short enough for the link."""
+    room = session.longest_message - len(":ROUT:CLOS? (@)")
+    return [f"(@{','.join(each)})" for each in packed([str(n) for n in channels], room)]
 
 
 async def _attach(link: Link, clock: Clock) -> KeysightDaq:
