@@ -45,14 +45,14 @@ class Unit:
             await self.rig.insert(self._serial)
             self._inserted = True
         await self.rig.scope.zero()
-        await self.power_rails()
+        await self._power_rails()
         # Before any test: another part would take this one's commands for different ones,
         # and might not survive its VLCD.
         await self.dut.reset()
         if (found := await self.identify()) != self.chip.name:
             raise WrongPart(not_the_part(self.chip, found))
         self.master.pace = self._own_pace
-        self.dut.reads_ddram = self.chip.promises_ddram_read or await self._ddram_reads_back()
+        await self.learn_ddram_read()
         await self.rig.scope.zero_on_pins()
         self.powered = True
 
@@ -60,7 +60,7 @@ class Unit:
     def reads_ddram(self) -> bool:
         return self.dut.reads_ddram
 
-    async def power_rails(self) -> None:
+    async def _power_rails(self) -> None:
         """Raise both rails, once it is known, as far as it can be, that they are wired rightly."""
         await check_supply_wiring(self.rig, self.supplies, self.master)
         await self.supplies.on(confirm_vdd=self._confirm_vdd)
@@ -153,13 +153,15 @@ class Unit:
         """Some EVR codes become forbidden as VLCD falls."""
         return self.chip.contrast.least_drive > 0
 
-    async def _ddram_reads_back(self) -> bool:
-        """Any sign of it counts, so that a part with bad cells is not excused."""
+    async def learn_ddram_read(self) -> None:
+        """Find out whether DDRAM reads back. Any sign of it counts, so bad cells are no excuse."""
+        if self.chip.promises_ddram_read:
+            return
         found = []
         for cell in (0, (1 << self.chip.coms) - 1):
             await self.dut.write_cells(0, [cell] * 4)
             found.append(await self.dut.read_cells(0, 4))
-        return found[0] != found[1]
+        self.dut.reads_ddram = found[0] != found[1]
 
     async def _wake(self) -> None:
         self._note_supply()

@@ -14,6 +14,10 @@ class Status(StrEnum):
     UNCHECKED = "not checked"
 
 
+class Caution(Exception):
+    """Raised by a check that the rig passes, but with something that the user should know."""
+
+
 @dataclass(frozen=True)
 class Finding:
     check: str
@@ -38,11 +42,13 @@ class Checklist:
         return [each.check for each in self.findings if each.status is status]
 
     async def attempt(self, check: str, work: Callable[[], Awaitable[str]], *needs: str) -> bool:
-        """Make a check if those that it `needs` are ok. `work` returns what it saw, or raises."""
+        """Make a check if those that it `needs` passed. `work` returns what it saw, or raises."""
         if not self.allows(check, *needs):
             return False
         try:
             self.add(check, Status.OK, await work())
+        except Caution as caution:
+            self.add(check, Status.WARNING, str(caution))
         except HilbenchError as error:
             self.add(check, Status.FAILED, str(error))
             return False
@@ -50,6 +56,7 @@ class Checklist:
 
     def allows(self, check: str, *needs: str) -> bool:
         """If not, the check is listed as one that could not be made."""
-        if missing := [need for need in needs if need not in self.checks(Status.OK)]:
+        passed = self.checks(Status.OK) + self.checks(Status.WARNING)
+        if missing := [need for need in needs if need not in passed]:
             self.add(check, Status.UNCHECKED, f"It needs: {', '.join(missing)}.")
         return not missing

@@ -3,14 +3,17 @@
 from datetime import date
 from functools import partial
 
-from hilbench.doctor.checklist import Checklist, Status
+from hilbench.doctor import bug_report
+from hilbench.doctor.checklist import Caution, Checklist, Status
 from hilbench.errors import RigError
-from hilbench.instruments.roles import Switch
+from hilbench.instruments.roles import ReportsSettings, Switch
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.relays import RelayRouter
 from hilbench.rig.shutdown import Off, switch_off
+from hilbench.units import show
 
 ADAPTER, SAFE, SCOPE = "FT232H", "Safe start", "Scope inputs"
+_MUCH_HUM = 0.18  # volts rms: about 0.25 pF from a probe to 230 V mains
 
 
 def instrument_check(name: str) -> str:
@@ -23,8 +26,8 @@ async def check_links(rig: OpenRig, checklist: Checklist) -> None:
         return f"{rig.identity(name)} ({', '.join(rig.file.roles_of(name))})"
 
     async def open_adapter() -> str:
-        await rig.adapter.open()
-        return f"{rig.file.adapter.url} opens, and has open-drain outputs."
+        await rig.open_adapter()
+        return f"{rig.file.adapter.url} opens, and can drive this bus."
 
     for name in rig.file.instruments:
         if name in rig.used_instruments:
@@ -32,12 +35,26 @@ async def check_links(rig: OpenRig, checklist: Checklist) -> None:
         else:
             text = "It has no role, so it was not touched. Give it one in [roles], or remove it."
             checklist.add(instrument_check(name), Status.WARNING, text)
+    for name, instrument in rig.instruments.items():
+        if isinstance(driver := instrument.driver, ReportsSettings):
+            await checklist.attempt(f"Settings {name}", partial(_settings, rig, name, driver))
     _check_calibration(rig, checklist)
     # Before the adapter opens, since its pins can glitch as it does.
     await checklist.attempt(SAFE, partial(_make_safe, rig))
     await checklist.attempt(ADAPTER, open_adapter)
     scope = instrument_check(rig.file.roles.scope)
     await checklist.attempt(SCOPE, partial(_zero_scope, rig), scope, SAFE)
+
+
+async def _settings(rig: OpenRig, name: str, driver: ReportsSettings) -> str:
+    found = await driver.settings_found()
+    rig.journal.record(bug_report.LINK, instrument=name, settings=found.values)
+    seen = "Nothing was left on that would change a reading."
+    if found.unusual:
+        seen = f"Found: {', '.join(found.unusual)}. The bench resets or allows for each."
+    if name in rig.unstated_terminals:
+        raise Caution(f"{rig.terminals_advice(name)} {seen}")
+    return seen
 
 
 def _check_calibration(rig: OpenRig, checklist: Checklist) -> None:
@@ -96,4 +113,13 @@ async def _switch_off_the_rest(rig: OpenRig) -> None:
 async def _zero_scope(rig: OpenRig) -> str:
     await rig.scope.prepare()
     await rig.scope.zero()
-    return "Every channel in use reads about 0 V with the socket unpowered."
+    channel, hum = max(rig.scope.hum.items(), key=lambda item: item[1])
+    if hum > _MUCH_HUM:
+        raise Caution(
+            f"Channel {channel} picks up {show(hum, 'V', 2)} rms of mains hum while nothing drives "
+            "it. The bench averages that out, up to about 0.7 V. To lower it, shorten and shield "
+            "the wire, and keep it from mains cables."
+        )
+    return (
+        f"With no power, each channel reads about 0 V, with up to {1000 * hum:.0f} mV rms of hum."
+    )

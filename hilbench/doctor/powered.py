@@ -7,7 +7,8 @@ from hilbench.bench.baseline import MOST_LEAKAGE, load_baseline, save_baseline
 from hilbench.bench.bus import Bus
 from hilbench.bench.measure.ammeter import Ammeter, Current
 from hilbench.bench.measure.currents import CurrentMeter
-from hilbench.bench.unit import Unit
+from hilbench.bench.supply_check import can_find_swap, check_supply_wiring
+from hilbench.bench.unit import Unit, not_the_part
 from hilbench.errors import NoAck, RigError, SupplyInCompliance, WrongPart
 from hilbench.i2c.timing import usual_pace
 from hilbench.rig.open_rig import OpenRig
@@ -25,6 +26,21 @@ class Socket:
         self._chip = rig.wiring.chip
         self._results = results
 
+    async def supply_wiring(self) -> str:
+        rig, unit = self._rig, self.unit
+        try:
+            await check_supply_wiring(rig, unit.supplies, unit.master)
+        finally:
+            await unit.power_off()
+        allowed, datasheet = rig.wiring.supply_range, self._chip.supply.vdd
+        low, high = map(allowed.nearest, datasheet)
+        said = [f"VDD may be set from {low:g} to {high:g} V."]
+        if rig.file.adapter.level_shifter:
+            said.append("The bus is low while VDD is off.")
+        if rig.file.roles.vlcd and not can_find_swap(rig):
+            said.append("Nothing on this rig tells VDD from VLCD without power: trace both leads.")
+        return " ".join(said)
+
     async def power_gently(self) -> str:
         """What every known part can take, since the one in the socket may be any of them."""
         unit = self.unit
@@ -36,7 +52,9 @@ class Socket:
             raise RigError(f"{error} If it does so with no part, the fixture is.") from None
         unit.master.situation = f" at VDD = {unit.supplies.vdd:.2f} V"
         await self._rig.sleep(self._chip.power_on_reset.wait)
-        return f"VDD is on at {unit.supplies.vdd:g} V, and inside its current limit."
+        found = await unit.supplies.measure_voltage("vdd", 1 / self._rig.line_frequency)
+        measured = f", measures {found.value:.3f} V" if found else ""
+        return f"VDD is on at {unit.supplies.vdd:g} V{measured}, and is inside its current limit."
 
     async def bus(self) -> str:
         await self.unit.master.stop()
@@ -49,22 +67,17 @@ class Socket:
             raise NoAck(
                 f"No ACK from 0x{chip.address:02X}: the socket is empty, or VDD, GND, SCL or SDA "
                 "does not reach the part. Seat a good part, and check those four wires."
+                + " Check too that the VDD and VLCD sources are not swapped."
+                * (not self._rig.file.adapter.level_shifter)
             )
-        found = await unit.identify()
-        if found is None:
-            raise WrongPart(
-                f"0x{chip.address:02X} answers, but not with the registers of any known part. "
-                "Try another part, and check that no other device has this address."
-            )
-        if found != chip.name:
-            raise WrongPart(
-                f"Wrong part: this is a {found}, not a {chip.name}. Fit the right one, or use "
-                f"--chip {found}."
-            )
+        if (found := await unit.identify()) != chip.name:
+            raise WrongPart(not_the_part(chip, found))
         unit.master.pace = usual_pace(chip.timing, self._rig.file.adapter.time_constant)
         await unit.dut.reset()
         await unit.set_supplies(None, None)
-        return f"A {found} answers at 0x{chip.address:02X}."
+        await unit.learn_ddram_read()
+        ties = "".join(f" Its {pin} pin must be tied to {to}." for pin, to in chip.straps.items())
+        return f"A {found} answers at 0x{chip.address:02X}.{ties}"
 
     async def other_addresses(self) -> str:
         unit, listed = self.unit, self._rig.file.board.other_addresses

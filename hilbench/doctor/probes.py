@@ -17,7 +17,7 @@ from hilbench.i2c.batch import Batch
 from hilbench.instruments.roles import Scope
 from hilbench.rig.probes import WINDOW
 from hilbench.rig.rigfile import Probe, Relay
-from hilbench.signals import lcd
+from hilbench.signals import lcd, mains
 from hilbench.signals.trace import Trace
 
 _BUS = ("SCL", "SDA")
@@ -78,14 +78,17 @@ class ProbeSurvey:
         lit = await self._fit_on_screen()
         await dut.write_pixels(chip.blank())
         dark = await self._capture()
-        running = [n for n, trace in lit.items() if _swing(trace) > _QUIET * self._drive]
+        driven = [n for n, trace in lit.items() if not _floats(trace)]
+        running = [n for n in driven if _swing(lit[n]) > _QUIET * self._drive]
         segs = [n for n in running if _swing(dark[n]) < _DARK * _swing(lit[n])]
-        high = [n for n in lit if n not in running and _top(lit[n]) > _QUIET * self._drive]
+        high = [n for n in driven if n not in running and _top(lit[n]) > _QUIET * self._drive]
         pins = await self._name_segs(segs, lit) | await self._name_bus_lines(high, lit)
         pins |= {n: self._name_com(lit[n]) for n in running if n not in segs}
         seen = {}
         for n, trace in lit.items():
-            if trace.clipped:
+            if n not in driven:
+                pin, problem = None, "shows no signal"
+            elif trace.clipped:
                 # A loose probe's hum fills the screen once it is magnified.
                 magnified = self._ratios[n] > self._probes[n].ratio
                 pin, problem = None, "shows only noise" if magnified else "runs off the screen"
@@ -104,7 +107,7 @@ class ProbeSurvey:
             traces, before = await self._capture(), dict(self._ratios)
             for n, trace in traces.items():
                 ratio, declared = before[n], self._probes[n].ratio
-                if trace.clipped and 10 <= ratio <= declared:
+                if trace.clipped and not _floats(trace) and 10 <= ratio <= declared:
                     self._ratios[n] = ratio / 10
                 elif _top(trace) < _QUIET * self._drive and ratio == declared <= 10:
                     self._ratios[n] = ratio * 10
@@ -189,7 +192,8 @@ class ProbeSurvey:
         return text + "Move the probe, or correct the rig file."
 
     def _wrong_gain(self, probe: Probe, own: _Sighting) -> str:
-        ideal = self._unit.supplies.vdd if own.pin in _BUS else self._drive
+        high = self._rig.wiring.bus_high(self._unit.supplies.vdd)
+        ideal = high if own.pin in _BUS else self._drive
         if abs(own.volts / ideal - 1) > _GAIN_TOLERANCE:
             return (
                 f"Channel {probe.channel} reads {own.volts * probe.ratio / own.ratio:.2f} V where "
@@ -212,17 +216,22 @@ class ProbeSurvey:
 
 async def check_bus_levels(unit: Unit) -> str:
     """The adapter cannot see SCL beyond the level shifter, nor how high either line is."""
-    vdd, levels = unit.supplies.vdd, {}
+    vdd, levels = unit.rig.wiring.bus_high(unit.supplies.vdd), {}
     for line in _BUS:
-        trace = (await unit.rig.scope.capture([line], 0.002, 2000))[line]
-        levels[line] = float(trace.volts.mean())
+        trace = (await unit.rig.scope.capture([line], mains.WHOLE_PERIODS, 2000))[line]
+        levels[line] = mains.level_of(trace)
     seen = " and ".join(f"{line} idles at {volts:.2f} V" for line, volts in levels.items())
     if any(abs(volts - vdd) > unit.chip.ratings.input_above_vdd for volts in levels.values()):
         raise RigError(
-            f"{seen}, with VDD at {vdd:g} V. Check the pull-ups, their follower, and the mux "
-            "channels of both lines."
+            f"{seen}, where {vdd:g} V was expected. Check the pull-ups, their follower, and the "
+            "mux channels of both lines."
         )
     return f"{seen}."
+
+
+def _floats(trace: Trace) -> bool:
+    """Hum and crosstalk swing about 0 V, where a driven pin swings about half its drive."""
+    return float(trace.volts.mean()) < 0.25 * _swing(trace)
 
 
 def _top(trace: Trace) -> float:

@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from hilbench.doctor import fixture
 from hilbench.doctor.checklist import Checklist, Status
 from hilbench.doctor.instruments import ADAPTER, SAFE, SCOPE, check_links
 from hilbench.doctor.powered import Socket
@@ -14,12 +15,15 @@ from hilbench.rig.setup import RigSetup
 from hilbench.run.stop_signals import Aborted, StopSignals, TimedOut
 
 _LOCK, _SUPPLY, _BUS, _PART, _EMPTY = "Rig lock", "Supply", "Bus", "Part", "Empty socket"
+_WIRING, _GROUND, _CONTACTS = "Supply wiring", "Ground", "Contacts"
 _LONGEST = 600.0  # a real scope can take seconds for each capture
 
 
 class DoctorSession:
-    def __init__(self, setup: RigSetup, checklist: Checklist, results: Path) -> None:
-        self._rig = OpenRig(setup, Journal())
+    def __init__(
+        self, setup: RigSetup, checklist: Checklist, results: Path, journal: Journal | None = None
+    ) -> None:
+        self._rig = OpenRig(setup, journal or Journal())
         self._checklist = checklist
         self._results = results
         self._socket: Socket | None = None
@@ -44,8 +48,11 @@ class DoctorSession:
             return
         await check_links(rig, self._checklist)
         self._socket = socket = Socket(rig, self._results)
-        await attempt(_SUPPLY, socket.power_gently, SAFE)
-        await attempt(_BUS, socket.bus, _SUPPLY, ADAPTER)
+        by_scope = rig.wiring.can_probe("SDA") and not rig.wiring.can_force("SDA")
+        await attempt(_WIRING, socket.supply_wiring, SAFE, ADAPTER, *[SCOPE] * by_scope)
+        if await attempt(_SUPPLY, socket.power_gently, _WIRING):
+            await attempt("Absorption", partial(fixture.check_absorption, socket.unit))
+        await attempt(_BUS, socket.bus, _SUPPLY)
         if baseline:
             # A bus that cannot show an ACK cannot show that the socket is empty.
             await attempt(_EMPTY, socket.empty, _BUS)
@@ -54,6 +61,9 @@ class DoctorSession:
         await attempt(_PART, socket.part, _BUS)
         await attempt("Other addresses", socket.other_addresses, _BUS)
         probes = await self._check_probes(socket)
+        await attempt(_GROUND, partial(fixture.check_ground, socket.unit), *probes)
+        await attempt(_CONTACTS, partial(fixture.check_contacts, socket.unit), _GROUND)
+        await attempt("Capacitance", partial(fixture.check_capacitance, socket.unit), _CONTACTS)
         if not rig.wiring.lacks("bus_probes"):
             await attempt("Bus levels", partial(check_bus_levels, socket.unit), *probes)
         # Where pins may rest above ground, what fixed probes draw is worked out from the scope.

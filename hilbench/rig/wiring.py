@@ -7,7 +7,7 @@ from hilbench.chips.model import Chip
 from hilbench.errors import MissingRole, UsageError
 from hilbench.files.schema import suggest
 from hilbench.rig.rigfile import SOURCE_ROLES, Probe, Relay, RigFile
-from hilbench.rig.safe_limits import supply_range
+from hilbench.rig.safe_limits import ADAPTER_VOLTS, supply_range
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,10 @@ class Wiring:
         self.reference = next(pin for pin in self.bonded if pin in direct)
         if not any(pin.startswith("SEG") for pin in self.probed):
             raise UsageError(f'{where}: no probe reaches a SEG pin. Add one with pin = "SEG0".')
+
+    def bus_high(self, vdd: float) -> float:
+        """Return the volts that SCL and SDA are pulled up to at this supply."""
+        return vdd if self.file.adapter.level_shifter else ADAPTER_VOLTS
 
     def can_probe(self, pin: str) -> bool:
         return pin in self._routes

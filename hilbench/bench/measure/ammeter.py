@@ -20,8 +20,8 @@ _MOST_READINGS = 12
 _AGREE_SHARE, _AGREE_AMPS = 0.004, 2e-9
 _WINDOW_ERROR = 0.002  # the part's clock moves a little between the capture and the reading
 # A capacitor goes on drawing current after a step. X7R absorbs up to this share in each decade.
-_WORST_ABSORPTION = 0.025
-_SOAKED = 50e-9  # what may be left of that current; it goes into the uncertainty
+WORST_ABSORPTION = 0.025
+SOAKED = 50e-9  # what may be left of that current; it goes into the uncertainty
 _SHORT_WAIT, _LONGEST_SOAK = 0.2, 120.0
 
 
@@ -104,18 +104,17 @@ class Ammeter:
         earlier: tuple[float, float] | None = None
         while True:
             age, pull = await self._supplies.absorption(self._role)
-            worst = _WORST_ABSORPTION * farads * abs(pull) if pull else 0.0
-            if worst <= _SOAKED:
+            worst = WORST_ABSORPTION * farads * abs(pull) if pull else 0.0
+            if worst <= SOAKED:
                 break
-            if (wait := age * (worst / _SOAKED - 1)) < _SHORT_WAIT:
+            if (wait := age * (worst / SOAKED - 1)) < _SHORT_WAIT:
                 await self._rig.sleep(wait + 0.002)
                 continue
-            amps = (await self._sample(aperture)).value
-            pull = (pull + (await self._supplies.absorption(self._role))[1]) / 2
+            amps, pull = await self._sample_with_pull(aperture)
             if earlier and pull != earlier[1]:
                 # The margin is for a dielectric that follows the 1/t law only roughly.
                 worst = 1.25 * abs((amps - earlier[0]) * pull / (pull - earlier[1]))
-                if worst <= _SOAKED:
+                if worst <= SOAKED:
                     break
             if age > _LONGEST_SOAK:
                 raise self._unsettled(f"{show(amps, 'A')} after {age:.0f} s")
@@ -124,6 +123,18 @@ class Ammeter:
         if earlier:
             await self.choose_range()
         return worst
+
+    async def absorbing_capacitance(self, aperture: float) -> float:
+        """Return the farads that the rail absorbs in each decade of time after its last step."""
+        first, first_pull = await self._sample_with_pull(aperture)
+        await self._rig.sleep(2 * (await self._supplies.absorption(self._role))[0] + _SHORT_WAIT)
+        last, last_pull = await self._sample_with_pull(aperture)
+        return (first - last) / (first_pull - last_pull)
+
+    async def _sample_with_pull(self, aperture: float) -> tuple[float, float]:
+        _, before = await self._supplies.absorption(self._role)
+        amps = (await self._sample(aperture)).value
+        return amps, (before + (await self._supplies.absorption(self._role))[1]) / 2
 
     def _unsettled(self, seen: str) -> Unsettled:
         return Unsettled(

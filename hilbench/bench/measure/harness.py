@@ -86,11 +86,12 @@ class Harness:
         farads: Capacitances | None = None,
     ) -> float:
         """Return the current for one picture, with the stated capacitances or with others."""
+        allowed = Capacitances() if farads else self._allowed
         with_wires, without = (
             charge_per_period(
                 self._chip, picture, bool(mode["lf"]), each, wired=self._wired, bonded=self._bonded
             )
-            for each in (farads or self.stated, self._allowed)
+            for each in (farads or self.stated, allowed)
         )
         return (with_wires - without) * drive / period
 

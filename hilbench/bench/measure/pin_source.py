@@ -13,7 +13,7 @@ from hilbench.instruments.roles import Sample, Source
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.rigfile import Relay
-from hilbench.rig.safe_limits import ADAPTER_VOLTS, PULL_DOWN_OHMS
+from hilbench.rig.safe_limits import PULL_DOWN_OHMS
 from hilbench.rig.supplies import Supplies
 from hilbench.signals.pin_faults import RESEAT
 
@@ -72,7 +72,7 @@ class PinSource:
         """The part is held in an ACK. The pull-up gives part of the 3 mA, the source the rest."""
         relays, vdd = self._wiring.forcing("SDA"), self._supplies.vdd
         source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
-        clamp, high = min(vdd, 1.9), self._bus_high
+        clamp, high = min(vdd, 1.9), self._wiring.bus_high(vdd)
         glass = _SDA_LOAD * self._rig.file.part.ito_resistance
         if glass + _SDA_LOAD * PULL_DOWN_OHMS > clamp:
             raise MissingRole(
@@ -136,15 +136,12 @@ class PinSource:
                     )
         return readings
 
-    @property
-    def _bus_high(self) -> float:
-        return self._supplies.vdd if self._rig.file.adapter.level_shifter else ADAPTER_VOLTS
-
     async def _prove_reach_to_line(self, line: str) -> None:
         """An open lead reads as no leakage at all. Just under VDD, the pull-up must show."""
         source, pull_up = self._rig.sources["pin"], self._rig.file.adapter.pull_up
         drop = min(0.4 * _LINE_LIMIT * pull_up, 0.5)
-        await source.source_voltage(level := self._bus_high - drop, limit=_LINE_LIMIT)
+        level = self._wiring.bus_high(self._supplies.vdd) - drop
+        await source.source_voltage(level, limit=_LINE_LIMIT)
         await source.float_when_off()
         sample = await self._force_once(line, level)
         if not sample.limited and sample.value > -0.25 * drop / pull_up:

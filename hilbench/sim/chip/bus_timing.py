@@ -17,7 +17,7 @@ class TimingCheck:
         # Time constants until an exponential edge leaves one level, and reaches the other.
         self._leaves = -math.log(1 - sheet.input_low)
         self._reaches = -math.log(sheet.input_low)
-        self._scl_high = True
+        self.scl_high = True
         self._rise_began = self._rose = self._fell = -math.inf
         self._data_valid = self._started = self._stopped = -math.inf
 
@@ -29,7 +29,7 @@ class TimingCheck:
 
     def scl(self, at: float, high: bool, tau: float) -> None:
         table, began = self._table, at + tau * self._leaves
-        self._scl_high = high
+        self.scl_high = high
         if high:
             if began - self._fell < table.low:
                 self._breach("tLOW", began - self._fell, table.low)
@@ -47,7 +47,7 @@ class TimingCheck:
 
     def sda(self, at: float, high: bool, tau: float) -> None:
         table, began, ended = self._table, at + tau * self._leaves, at + tau * self._reaches
-        if not self._scl_high:
+        if not self.scl_high:
             if began - self._fell < table.data_hold:
                 self._breach("tHD;DAT", began - self._fell, table.data_hold)
             self._data_valid = ended

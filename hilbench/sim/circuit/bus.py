@@ -25,6 +25,8 @@ class Bus:
     def attach(self, at: float, slave: I2cSlave | None, check: TimingCheck | None) -> None:
         """Attach a part that has woken up, or with None detach one that has stopped working."""
         self._slave, self._check, self._output_at = slave, check, math.inf
+        if check:
+            check.scl_high = not self.scl.master
         if self.sda.part:
             self.sda.part = False
             self.sda.move(at)

@@ -82,14 +82,16 @@ class PowerOnReset:
     """The reset works if VDD fell fast enough, stayed low long enough and rose fast enough."""
 
     def __init__(self) -> None:
-        self._peak = 0.0
+        self._peak = 0.0  # where the last fall began
+        self._before = 0.0
         self._slept_at = self._last_low = -math.inf
         self._low_since: float | None = -math.inf
         self._fell_well = self._rested = True
 
     def follow(self, at: float, vdd: float, wakes_at: float) -> None:
+        falling, self._before = vdd < self._before, vdd
         if vdd >= wakes_at:
-            self._peak = max(self._peak, vdd)
+            self._peak = self._peak if falling else vdd
             self._slept_at, self._rested, self._low_since = at, False, None
         elif vdd <= BOTTOM_VOLTS:
             if self._low_since is None:
