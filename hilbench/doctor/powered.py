@@ -25,9 +25,11 @@ class Socket:
         self._rig = rig
         self._chip = rig.wiring.chip
         self._results = results
+        self.was_powered = False
 
     async def supply_wiring(self) -> str:
         rig, unit = self._rig, self.unit
+        self.was_powered = True
         try:
             await check_supply_wiring(rig, unit.supplies, unit.master)
         finally:

@@ -89,7 +89,7 @@ class DoctorSession:
 
     async def _leave(self) -> None:
         try:
-            if self._socket and self._rig.live:
+            if self._socket and self._socket.was_powered:
                 await self._checklist.attempt("Power off", partial(self._power_off, self._socket))
             for complaint in await self._rig.complaints():
                 self._checklist.add("Virtual part", Status.FAILED, complaint)

@@ -51,17 +51,18 @@ class Probes:
             traces = dict(zip(channels, await self._record(channels), strict=True))
         for channel, trace in traces.items():
             self.hum[channel] = mains.hum_on_steady_pin(trace).rms
-            if abs(level := mains.level_of(trace)) > WORST_OFFSET:
-                raise RigError(
-                    f"Scope channel {channel} reads {level:.2f} V with the part unpowered. Check "
-                    "the probe's ratio, join its ground clip to the part's GND at the socket, and "
-                    "check that nothing else feeds the part."
-                )
-            if trace.clipped:
+            # Hum that is cut off at one end moves the mean too, so it is named first.
+            if trace.clipped and self.hum[channel] > WORST_OFFSET:
                 raise RigError(
                     f"Scope channel {channel} picks up {self.hum[channel]:.2f} V rms of mains hum, "
                     "which runs off the screen. Shorten and shield that probe's wire, keep it from "
                     "mains cables, and join its ground clip to the part's GND."
+                )
+            if abs(level := mains.level_of(trace)) > WORST_OFFSET or trace.clipped:
+                raise RigError(
+                    f"Scope channel {channel} reads {level:.2f} V with the part unpowered. Check "
+                    "the probe's ratio, join its ground clip to the part's GND at the socket, and "
+                    "check that nothing else feeds the part."
                 )
         self._zeros = {channel: mains.level_of(trace) for channel, trace in traces.items()}
         self._zeroed_at, self._zeroed_on_pins = time.monotonic(), False

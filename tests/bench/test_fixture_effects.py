@@ -12,6 +12,7 @@ from hilbench.sim.settings import parse_pairs
 from tests.rigs import open_rig, seed_where
 
 FLOATING = seed_where("CN90C8S35", display_off_level="floating")
+LIMITS = {"CN90C8S35": 10e-6, "CN91C4S96": 20e-6, "CN90C4S40": 20e-6, "CN91C4S48": 20e-6}
 
 
 def on_edited_rig(folder, part, keys, edit, **options):
@@ -57,7 +58,7 @@ async def test_the_wires_current_is_not_the_parts(part, keys):
         currents, truth = await rig.bench.currents(), rig.control.truth()
         name = "lcd_current" if part == "CN90C8S35" else "operating_current"
         reading = currents.lcd if part == "CN90C8S35" else currents.supply
-        assert abs(reading.value - truth[name]) <= reading.uncertainty < 0.6 * truth[name]
+        assert abs(reading.value - truth[name]) <= reading.uncertainty < LIMITS[part] / 3
         again = await rig.bench.total_current() - await rig.bench.total_current()
         assert abs(again.value) <= again.uncertainty < 0.1e-6
 
@@ -122,7 +123,8 @@ def test_hum_and_ground_move_no_verdict(part, seed, mains, offset, verdict):
         ("CN91C4S48", ["ground_loop=0.05"], "A ground loop puts"),
         ("CN91C4S48", ["ground_loop=0.4"], "A ground loop puts"),
         ("CN90C8S35", ["ground_loop=0.15", FLOATING], "A ground loop puts"),
-        ("CN91C4S48", ["hum=1.5"], "of mains hum"),
+        ("CN91C4S48", ["hum=2"], "of mains hum"),
+        ("CN91C4S48", ["hum=4"], "of mains hum"),
         ("CN91C4S48", ["ground_offset=0.6"], "ground clip"),
     ],
 )

@@ -15,6 +15,10 @@ from tests.rigs import PARTS, open_rig, seed_where
 WIRINGS = ["wiring=full", "wiring=four-probes", "wiring=minimal"]
 
 
+# The rig file states these only roughly. test_fixture_effects.py holds that to its uncertainty.
+NO_HARNESS = ["pin_capacitance=0", "crosstalk=0"]
+
+
 def near_amps(true):
     return pytest.approx(true, abs=0.02 * true + 10e-9)
 
@@ -44,7 +48,8 @@ async def test_standby_current_is_right_on_any_range(smu, amps):
 @pytest.mark.parametrize("wiring", WIRINGS)
 @pytest.mark.parametrize("part", ["CN90C4S40", "CN91C4S96"])
 async def test_operating_current_is_free_of_probe_loading(part, wiring, amps):
-    async with open_rig(part, wiring, f"operating_current={amps}", "frame_hz=61.3") as rig:
+    keys = [wiring, f"operating_current={amps}", "frame_hz=61.3", *NO_HARNESS]
+    async with open_rig(part, *keys) as rig:
         await operate(rig)
         assert (await rig.bench.supply_current()).value == near_amps(amps)
 
@@ -74,7 +79,7 @@ async def test_preparing_takes_the_autozero_out_of_the_operating_currents_time(r
 async def test_the_eight_com_parts_rails_are_told_apart(wiring, level):
     seed = seed_where("CN90C8S35", display_off_level=level)
     keys = ["lcd_current=7e-6", "operating_current=1e-6", "standby_current=4e-7"]
-    async with open_rig("CN90C8S35", wiring, seed, *keys) as rig:
+    async with open_rig("CN90C8S35", wiring, seed, *keys, *NO_HARNESS) as rig:
         standby = await rig.bench.currents()
         assert standby.supply.value == near_amps(4e-7)
         true = rig.control.truth()["lcd_standby_current"]

@@ -27,8 +27,8 @@ def swapped(one, other):
         ("CN91C4S48", "vih=3.0", ("relays:110", "relays:112"), "input_high", "the logic_high SMU"),
         ("CN91C4S48", "vil=0.3", ("relays:111", "relays:112"), "input_low", "the logic_low SMU"),
         ("CN91C4S48", "seed=0", swapped("smu_high", "smu_low"), "input_high", "the logic_high SMU"),
-        ("CN91C4S48", "seed=0", swapped("smu_vdd", "smu_vlcd"), "standby", "are not swapped"),
-        ("CN91C4S48", "vol=0.6", (r"\[part]", "[part]\nito_resistance = 1e3"), "sda_low", "ito_"),
+        ("CN91C4S48", "seed=0", swapped("smu_vdd", "smu_vlcd"), "standby", "vlcd are swapped"),
+        ("CN91C4S48", "vol=0.6", (r"\[part]", "[part]\nito_resistance = 450"), "sda_low", "ito_"),
     ],
 )
 def test_a_source_that_is_not_where_the_file_says_is_a_rig_error(

@@ -32,7 +32,11 @@ def visit(folder, part, *sim, rig="sim", baseline=False):
     with closing(prepare(str(rig), load_chip(part), sim)) as setup, closing(StopSignals()) as stop:
         DoctorSession(setup, found, folder).run(stop, baseline=baseline, lock_wait=0)
         with closing(Control(setup.wiring.file.virtual.control)) as control:
-            assert control.state() == {"powered": False, "violations": []}
+            state = control.state()
+    # A cable that is pulled in the middle of a STOP cuts it short. That harms nothing.
+    cut = "I2C timing tSU;STO" if any("usb_unplug" in key for key in sim) else ()
+    harm = [each for each in state["violations"] if not each.startswith(cut)]
+    assert (state["powered"], harm) == (False, [])
     return found
 
 

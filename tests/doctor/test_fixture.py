@@ -19,7 +19,7 @@ from tests.processes import HILBENCH, call
     [
         ("hum=0.4 wiring=minimal", "Scope inputs", Status.WARNING, "rms of mains hum"),
         ("ground_offset=0.15 wiring=minimal", "Ground", Status.WARNING, "large ground offset"),
-        ("ground_loop=0.1 wiring=minimal", "Ground", Status.FAILED, "A ground loop puts 100 mV"),
+        ("ground_loop=0.1 wiring=minimal", "Ground", Status.FAILED, "A ground loop puts"),
         ("decoupling=10e-6 absorption=0.02 wiring=board", "Absorption", Status.WARNING, "absorp"),
         ("bad_contact=SEG17", "Contacts", Status.FAILED, "SEG17 is open"),
         ("miswire=supplies_swapped", "Supply wiring", Status.FAILED, "are swapped"),

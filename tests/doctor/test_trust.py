@@ -34,7 +34,8 @@ def test_a_run_subtracts_the_baseline_and_shows_it(worn_rig_run):
     amps = run_json(results)["baseline"]["amps"]
     assert amps == pytest.approx({"vdd": 0.4e-6, "vlcd": 0}, abs=3e-9)
     page = next(results.glob("*/report.html")).read_text(encoding="utf-8")
-    assert re.search(r"Baseline taken .*already subtracted[^<]*vdd (399|400)[.\d]*\snA", page)
+    shown = re.search(r"Baseline taken .*already subtracted[^<]*vdd ([.\d]+)\snA", page)
+    assert float(shown[1]) == pytest.approx(amps["vdd"] * 1e9, abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ async def test_a_2450_that_lowers_its_limit_for_a_small_range_gets_it_back(lab):
     assert lab.endpoint.heard[-2] == ":SOUR:VOLT:ILIM 0.0001"
     with pytest.raises(RigError, match=r"limit reads back as 0\.000106, not 0\.001"):
         await smu.channels[0].set_current_range(1e-3)
-    assert lab.endpoint.heard[-2] == ":SOUR:VOLT:ILIM 0.001"
+    assert [each for each in lab.endpoint.heard if "?" not in each][-1] == ":SOUR:VOLT:ILIM 0.001"
 
 
 @pytest.mark.parametrize(

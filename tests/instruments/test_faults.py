@@ -145,19 +145,25 @@ async def test_an_output_switched_off_by_another_gives_no_reading_and_stays_off(
     assert not load.now.output_on
 
 
+def strike(lab, kind, message):
+    """The count starts now, since the number of polls before this varies."""
+    lab.endpoint._server._fault = Fault(kind, lab.endpoint.operations + message)
+
+
 @scopes
 async def test_a_link_dropped_during_a_capture_is_an_error_and_the_next_one_is_true(lab, model):
-    async def prepared(fault):
-        lab.scope(model, [Square(0, 3, 80), Square(0, 0, 1)], fault=fault)
+    async def prepared():
+        lab.scope(model, [Square(0, 3, 80), Square(0, 0, 1)])
         scope = (await lab.connect()).driver
         await scope.prepare({1: 10}, -1, 6.5)
         return scope
 
-    scope = await prepared(None)
-    first = lab.endpoint.operations + 1
+    scope = await prepared()
+    before = lab.endpoint.operations
     await capture(scope)
-    for after in range(first, lab.endpoint.operations - 2, 2):  # Polls vary a little.
-        scope = await prepared(Fault("link_drop", after))
+    for message in range(1, lab.endpoint.operations - before - 2, 2):  # Polls vary a little.
+        scope = await prepared()
+        strike(lab, "link_drop", message)
         with pytest.raises(RigError, match="link failed"):
             await capture(scope)
         assert np.percentile((await capture(scope)).volts, 75) == pytest.approx(3, abs=0.4)
@@ -169,13 +175,11 @@ async def test_a_link_dropped_during_a_capture_is_an_error_and_the_next_one_is_t
     [("stale_capture", "stale"), ("scope_timeout", "no answer"), ("late_reply", "no answer")],
 )
 async def test_a_scope_fault_after_a_good_record_is_an_error(lab, model, kind, text):
-    fault = None
-    for _ in range(2):
-        lab.scope(model, [Square(0, 3, 80), Square(0, 0, 1)], fault=fault)
-        scope = (await lab.connect(SHORT)).driver
-        await scope.prepare({1: 10}, -1, 6.5)
-        await capture(scope)
-        fault = Fault(kind, lab.endpoint.operations + 4)  # The number of polls varies a little.
+    lab.scope(model, [Square(0, 3, 80), Square(0, 0, 1)])
+    scope = (await lab.connect(SHORT)).driver
+    await scope.prepare({1: 10}, -1, 6.5)
+    await capture(scope)
+    strike(lab, kind, 4)
     with pytest.raises(RigError, match=text):
         await capture(scope)
 

@@ -176,6 +176,7 @@ async def test_a_serial_instrument_may_end_its_replies_any_way(ending):
 
     def instrument():
         with os.fdopen(far, "r+b", buffering=0, closefd=False) as line:
+            heard.append(line.readline())
             for reply in (IDENTITY.encode(), b"1.000000E-06"):
                 heard.append(line.readline())
                 line.write(reply + ending)
@@ -185,7 +186,7 @@ async def test_a_serial_instrument_may_end_its_replies_any_way(ending):
     threading.Thread(target=instrument, daemon=True).start()
     try:
         assert await ask(link, ":SENS:CURR:PROT?") == "1.000000E-06"
-        assert heard == [b"*IDN?\r\n", b":SENS:CURR:PROT?\r\n"]
+        assert heard == [b"\r\n", b"*IDN?\r\n", b":SENS:CURR:PROT?\r\n"]
         assert termios.tcgetattr(near)[4] == termios.B57600
     finally:
         await link.close()

@@ -103,7 +103,7 @@ def test_a_1x_probe_has_the_scope_inputs_impedance_unless_told():
             "pullup",
             'adapter has the unknown key "pullup". Did you mean "pull_up"?',
         ),
-        (MINIMAL, "2200", "2,2", "not valid TOML: .*line 15.*decimal point"),
+        (MINIMAL, "2200", "2,2", "not valid TOML: .*line 16.*decimal point"),
         (MINIMAL, "2200", "2.2", "adapter.pull_up is 2.2. .* greater than or equal to 500"),
         (MINIMAL, "2200", "nan", "adapter.pull_up is nan"),
         (MINIMAL, '232h/1"', '232h/?"', 'adapter.url is .*Write "ftdi://ftdi:232h/1"'),

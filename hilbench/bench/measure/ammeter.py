@@ -113,9 +113,12 @@ class Ammeter:
             amps, pull = await self._sample_with_pull(aperture)
             if earlier and pull != earlier[1]:
                 # The margin is for a dielectric that follows the 1/t law only roughly.
-                worst = 1.25 * abs((amps - earlier[0]) * pull / (pull - earlier[1]))
-                if worst <= SOAKED:
+                seen = 1.25 * abs((amps - earlier[0]) * pull / (pull - earlier[1]))
+                if seen <= SOAKED:
+                    worst = seen
                     break
+                if seen > worst:
+                    farads = wait = math.inf  # the rail has more capacitance than is stated
             if age > _LONGEST_SOAK:
                 raise self._unsettled(f"{show(amps, 'A')} after {age:.0f} s")
             earlier = amps, pull
