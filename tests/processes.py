@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -23,6 +24,10 @@ ENVIRONMENT = {
     "PYTHONIOENCODING": "utf-8",
 }
 PYTEST = [sys.executable, "-m", "pytest", "-p", "hilbench.plugin", "-p", "no:cacheprovider"]
+
+# A shell's background job ignores Ctrl-C, and the processes that it starts would ignore it too.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def start(command, folder, **options):

@@ -93,7 +93,8 @@ def test_a_script_leaves_the_outputs_off_however_it_ends(tmp_path, then, signals
         for number in signals:
             process.send_signal(number)
             asyncio.run(asyncio.sleep(0.05))
-        _, output = finish(process)
+        code, output = finish(process)
+        assert code or not signals, "the script slept to its end"
         assert ("Hz" in output, " False\n" in output, rig.state()) == (True, True, SAFE), output
 
 

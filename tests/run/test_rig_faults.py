@@ -46,7 +46,8 @@ def faulty_run(tmp_path, fault, timeout=0.4):
 def test_a_rig_fault_is_an_error_and_never_a_failed_part(tmp_path, kind, share):
     if kind == "ignored_limit":
         share /= 10  # limits are set once, before power-up
-    ran = faulty_run(tmp_path, f"{kind}@{1 + int(share * operations()[LINKS[kind]])}")
+    first = 2 if kind == "late_reply" else 1  # a first reply may be slow, and is waited for
+    ran = faulty_run(tmp_path, f"{kind}@{first + int(share * operations()[LINKS[kind]])}")
     recovered = ran.run.verdict == "pass" and ran.run.details["warnings"]
     assert ran.run.verdict == "error" or recovered, ran.complaints
     # An adapter that loses power in mid-byte cuts that clock short, whatever the bench does.
