@@ -113,7 +113,7 @@ class Bench:
         await self._unit.power_cycle()
 
     async def currents(self) -> Currents:
-        """Both rails at once, settled and free of probe loading, in the present mode."""
+        """Measure both rails at once in the present mode, settled and free of probe loading."""
         rails = await self._unit.meter.rails()
         running = self.dut.mode["en"]
         judged = [r for r in self.chip.supply.operating_rails if r in rails] if running else ["vdd"]
@@ -136,7 +136,7 @@ class Bench:
         return (await self.currents()).supply
 
     async def total_current(self) -> Reading:
-        """Of every rail that feeds the part."""
+        """Measure the sum of the currents of every rail that feeds the part."""
         rails = await self._unit.meter.rails()
         feeds = self.chip.supply.vlcd_rail == "top"
         return self._current(*(each for role, each in rails.items() if feeds or role == "vdd"))
@@ -148,7 +148,7 @@ class Bench:
         return reading
 
     async def waveforms(self, pins: Sequence[str] | None = None) -> Waveforms:
-        """The running display: the reference COM, and by default what one capture can add."""
+        """Capture the reference COM, and by default the pins that one capture can add."""
         wiring, scope = self._wiring, self._rig.scope
         if pins is None:
             segs_first = sorted(wiring.probed, key=lambda pin: pin not in ("SEG0", "SEG1"))
@@ -170,7 +170,7 @@ class Bench:
 
     @property
     def reads_ddram(self) -> bool:
-        """False for a part that cannot, and whose datasheet does not say that it can."""
+        """Return False for a part that cannot read DDRAM, and need not by its datasheet."""
         return self._unit.reads_ddram
 
     async def stored_pixels(self) -> dict[str, list[int]]:
@@ -188,7 +188,7 @@ class Bench:
         return (await self.waveforms([])).frame_frequency
 
     async def blink_frequency(self, frame_frequency: Reading) -> Reading:
-        """With every pixel on, in frame inversion. 0 Hz if it does not blink.
+        """Measure the blink rate with every pixel on. It is 0 Hz if the part does not blink.
 
         `frame_frequency`, read before blinking was set, scales the ideal rate.
         """
@@ -211,7 +211,7 @@ class Bench:
         return Reading(hertz, "Hz", spread, {"blk": mode["blk"]}, self._state(), ideal, note)
 
     async def static_levels(self) -> list[tuple[Reading, bool]]:
-        """For the pins of one capture: the mean level, and whether the pin stays there."""
+        """Measure the mean level of each pin in one capture, and whether it stays there."""
         view = self._unit.view
         await view.settle()
         traces = await self._rig.scope.capture(self._wiring.first_pins, mains.WHOLE_PERIODS, 10_000)
@@ -227,7 +227,7 @@ class Bench:
         return levels
 
     async def scan_pins(self, *, quick: bool = False) -> list[Reading]:
-        """Every pin in `pins`, with opens, shorts and swaps named. It overwrites DDRAM.
+        """Check every pin in `pins`, and name opens, shorts and swaps. It overwrites DDRAM.
 
         `quick` looks at each pin once, and again only at those that are wrong.
         """
@@ -236,7 +236,7 @@ class Bench:
         return readings
 
     async def on_resistances(self, pins: Sequence[str] | None = None) -> list[Reading]:
-        """From ±10 µA with the display off, by default on every pin that the source reaches."""
+        """Measure with ±10 µA and the display off, by default on every pin in reach."""
         names = self._wiring.forceable if pins is None else map(self._wiring.pin_name, pins)
         if pins is None and not self._wiring.forceable:
             self._wiring.forcing(self._wiring.reference)

@@ -44,7 +44,7 @@ class Bus:
                 raise NoAck(f"{speed}: {refusal}") from None
 
     async def measure_timing(self) -> list[Reading]:
-        """The scope's view of one read. Empty where SCL and SDA are not wired to it."""
+        """Measure one read with the scope. The result is empty unless both lines are probed."""
         if self._rig.wiring.lacks("bus_probes"):
             return []
 

@@ -19,7 +19,7 @@ SWAPPED = (
 
 
 def can_find_swap(rig: OpenRig) -> bool:
-    """The level shifter's pull-ups follow VDD, so SDA shows which source that is."""
+    """Return whether SDA can show which source is VDD, which the pull-ups follow."""
     wiring = rig.wiring
     return rig.file.adapter.level_shifter and (wiring.can_force("SDA") or wiring.can_probe("SDA"))
 

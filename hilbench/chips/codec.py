@@ -48,7 +48,10 @@ def reset_values(chip: Chip) -> dict[str, int]:
 
 
 def encode(chip: Chip, values: Mapping[str, int], changed: Iterable[str]) -> bytes:
-    """The commands that carry the changed fields. Fields that share one keep their `values`."""
+    """Return the commands that carry the changed fields.
+
+    Fields that share one keep their `values`.
+    """
     wanted = set(changed)
     layouts = [each for each in map(layout, chip.commands.values()) if each.fields & wanted]
     # High address bits are only latched, so ADSET, which holds bit 0, goes last. The display
@@ -62,7 +65,7 @@ def encode_reset(chip: Chip) -> bytes:
 
 
 def encode_address(chip: Chip, address: int, *, data_follows: bool) -> bytes:
-    """The latch for the high bits persists, so it is sent with every address."""
+    """Return the commands for an address. The latch for its high bits is always sent."""
     commands = encode(chip, {"p": address}, ["p"])
     return commands[:-1] + bytes([commands[-1] & ~CONTINUE]) if data_follows else commands
 
@@ -76,7 +79,10 @@ def find_command(chip: Chip, byte: int) -> tuple[str, Layout] | None:
 
 
 def execute(chip: Chip, values: Mapping[str, int], byte: int) -> dict[str, int]:
-    """The fields after one command. "p" is the address as last set, latched bits included."""
+    """Return the fields after one command.
+
+    "p" is the address as last set, latched bits included.
+    """
     found = find_command(chip, byte)
     after = found[1].unpack(byte, values) if found else dict(values)
     return reset_values(chip) if after.pop("rst", 0) else after

@@ -47,7 +47,7 @@ class LcdDriver:
 
     @property
     def mode(self) -> dict[str, int]:
-        """The fields as last set."""
+        """Return the fields as last set."""
         return {name: self._values[name] for name in self.chip.fields}
 
     def forget(self) -> None:
@@ -116,7 +116,7 @@ class LcdDriver:
         return [codec.cell_to_pixels(self.chip, cell) for cell in await self.read_cells()]
 
     async def write_cells(self, address: int, cells: Sequence[int]) -> None:
-        """One value for each SEG from `address` on, with COM0 in the highest bit."""
+        """Write one value for each SEG from `address` on, with COM0 in the highest bit."""
         self._check_span(address, len(cells))
         for cell in cells:
             _check_range("A cell", cell, range(1 << self.chip.coms))
@@ -142,7 +142,7 @@ class LcdDriver:
         return codec.unpack_cells(self.chip, data)[skipped : skipped + count]
 
     async def send(self, data: bytes) -> None:
-        """One transaction of raw bytes, as firmware would send it."""
+        """Send one transaction of raw bytes, as firmware would send it."""
         values = self._values
         for sent, byte in enumerate(data, 1):
             before, values = values, codec.execute(self.chip, values, byte)

@@ -185,7 +185,7 @@ class Chip(Section):
         return name in self.fields or any(limit.parameter == name for limit in self.limits)
 
     def pins(self, package: str | None = None) -> list[str]:
-        """The COM and SEG pins of the die, or those that a package bonds."""
+        """Return the COM and SEG pins of the die, or those that a package bonds."""
         segs = self.packages[package] if package else self.segs
         return [f"COM{n}" for n in range(self.coms)] + [f"SEG{n}" for n in range(segs)]
 
@@ -193,7 +193,7 @@ class Chip(Section):
         return [[int(lit)] * self.coms for _ in range(self.segs)]
 
     def checkerboard(self, *, inverse: bool = False) -> Pixels:
-        """Every pixel differs from its neighbours, so a short between two pins draws current."""
+        """Return a picture in which every pixel differs from its neighbours."""
         return [
             [(seg + com + 1 + inverse) % 2 for com in range(self.coms)] for seg in range(self.segs)
         ]
@@ -214,7 +214,7 @@ class Chip(Section):
         return self.drive_share(evr) * (vlcd if self.supply.vlcd_rail == "top" else vdd - vlcd)
 
     def contrast_codes(self, vdd: float, vlcd: float) -> list[int]:
-        """The EVR codes that the datasheet permits at these supplies."""
+        """Return the EVR codes that the datasheet permits at these supplies."""
         full = self.drive_voltage(vdd, vlcd, 0)
         drives = {code: self.drive_voltage(vdd, vlcd, code) for code in self.fields["evr"]}
         # The margins keep a code that sits on a rule from breaking it by a source's error.
@@ -240,7 +240,7 @@ class Chip(Section):
 
 
 def field_bits(pattern: str) -> list[tuple[int, str, int]]:
-    """Each field bit of a pattern: its place in the byte, its field, and its place there."""
+    """Return each field bit of a pattern: its place in the byte, its field, and its place there."""
     bits = []
     for place, token in zip(range(7, -1, -1), pattern.lower().split(), strict=True):
         if token not in ("c", "0", "1", "/"):

@@ -92,7 +92,7 @@ class Socket:
         return "No other device answers" + (", but for the board's own." if listed else ".")
 
     async def leakage_with_part(self) -> str:
-        """The fixture's leakage cannot be told from the part's, but their sum shows a bad one."""
+        """Check the sum of the fixture's leakage and the part's, which cannot be told apart."""
         unit, rig = self.unit, self._rig
         baseline = load_baseline(self._results, rig)
         await unit.dut.reset()

@@ -50,7 +50,10 @@ class ProbeSurvey:
         self._scope = scope
 
     async def findings(self) -> list[Finding]:
-        """One for each probe. The part is left reset, and the scope as the rig file has it."""
+        """Return a finding for each probe.
+
+        The part is left reset, and the scope as it was set up.
+        """
         wiring = self._rig.wiring
         pins = [pin for pin in self._expected.values() if pin]
         relays: set[Relay] = {relay for pin in pins for relay in wiring.route(pin).relays}
@@ -62,7 +65,7 @@ class ProbeSurvey:
         return [self._judge(probe, seen) for probe in self._probes.values()]
 
     def _pin_for(self, probe: Probe) -> str | None:
-        """Through a mux, one pin stands for the rest. A SEG is the surest to recognise."""
+        """Return the pin that stands for a probe. Through a mux that is a SEG, if there is one."""
         if probe.pin:
             return probe.pin
         wiring = self._rig.wiring
@@ -215,7 +218,7 @@ class ProbeSurvey:
 
 
 async def check_bus_levels(unit: Unit) -> str:
-    """The adapter cannot see SCL beyond the level shifter, nor how high either line is."""
+    """Check with the scope how high both lines are, which the adapter cannot see."""
     vdd, levels = unit.rig.wiring.bus_high(unit.supplies.vdd), {}
     for line in _BUS:
         trace = (await unit.rig.scope.capture([line], mains.WHOLE_PERIODS, 2000))[line]

@@ -75,7 +75,7 @@ class DoctorSession:
         return "No other job has the rig."
 
     async def _check_probes(self, socket: Socket) -> list[str]:
-        """The names of the checks that make the scope's readings trustworthy."""
+        """Return the names of the checks that make the scope's readings trustworthy."""
         if not self._checklist.allows("Probes", _PART, SCOPE):
             return ["Probes"]
         try:

@@ -33,7 +33,7 @@ class Batch:
         return bytes(self._commands) + bytes([_FLUSH])
 
     def start(self) -> None:
-        """From an idle bus. A stuck SDA would acknowledge everything, so look at it first."""
+        """Add a START. A stuck SDA would acknowledge everything, so it is looked at first."""
         self._hold(SCL | SDA)
         self._sense(Reply.IDLE)
         self._pull_down()
@@ -50,7 +50,7 @@ class Batch:
         self._sense(Reply.IDLE)
 
     def lone_stop(self) -> None:
-        """A STOP from an idle bus. SCL falls first, so that SDA's fall is no START."""
+        """Add a STOP from an idle bus. SCL falls first, so that SDA's fall is no START."""
         self._hold(SDA, self._pace.phase)
         self.stop()
 

@@ -46,7 +46,7 @@ class I2cMaster:
         return True
 
     async def stop(self) -> None:
-        """A bare STOP, which the datasheets ask for after power-up."""
+        """Send a bare STOP, which the datasheets ask for after power-up."""
         batch = Batch(self.pace)
         batch.lone_stop()
         self._parked = False
@@ -69,7 +69,7 @@ class I2cMaster:
             await self.sda_is_high()
 
     async def sda_is_high(self, *, pull_scl: bool = False, pull_sda: bool = False) -> bool:
-        """With those lines pulled low, as they stay until the next call. It checks nothing."""
+        """Read SDA with these lines pulled low, as they stay until the next call."""
         batch = Batch(self.pace)
         batch.look(SCL * (not pull_scl) | SDA * (not pull_sda))
         meaning = f"look SCL={int(not pull_scl)} SDA={int(not pull_sda)}"

@@ -11,7 +11,7 @@ from hilbench.links.transcript import ReplayMismatch, read_exchanges
 
 
 def replay_bus(transcript: Path | str, chip: Chip) -> I2cMaster:
-    """A master whose adapter answers, and fails, as it did when it was recorded."""
+    """Return a master whose adapter answers, and fails, as it did when it was recorded."""
     return I2cMaster(_Recording(Path(transcript)), usual_pace(chip.timing, 0.0))
 
 

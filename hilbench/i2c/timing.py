@@ -30,7 +30,7 @@ class Pace:
         return 1 / (3 * self.phase)
 
     def repeats(self, seconds: float) -> int:
-        """How often to repeat "set pins" to hold a level at least that long."""
+        """Return how often to repeat "set pins" to hold a level at least that long."""
         return math.ceil(seconds * self.stretch * _CRYSTAL_MARGIN / _SET_PINS)
 
     def applied(self) -> dict[str, float]:
@@ -61,7 +61,7 @@ def usual_pace(table: BusTiming, time_constant: float) -> Pace:
 
 
 def slow_pace(table: BusTiming, time_constant: float) -> Pace:
-    """For pull-ups set right at VIH, where a line needs many time constants to get there."""
+    """Return a pace for pull-ups right at VIH, which a line takes long to reach."""
     rise = 12 * time_constant
     return Pace(_divisor(2 * table.cycle / 3 + rise), table, rise, stretch=2)
 

@@ -18,7 +18,7 @@ class ExtraInstrument:
 
     @property
     def identity(self) -> str:
-        """The instrument's reply to *IDN?."""
+        """Return the instrument's reply to *IDN?."""
         return self._link.identity
 
     async def write(self, command: str) -> None:

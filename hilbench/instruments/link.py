@@ -77,7 +77,7 @@ class Session:
         return self._carry({"send": message}, lambda: self._port.query(message, seconds))
 
     def query_block(self, message: str, *, extra: float = 0.0) -> bytes:
-        """The content of an IEEE 488.2 definite-length block."""
+        """Return the content of an IEEE 488.2 definite-length block."""
         seconds = self.timeout + extra
         return self._carry({"send": message}, lambda: self._port.query_block(message, seconds))
 
@@ -91,12 +91,15 @@ class Session:
         return value
 
     def error(self, text: str) -> RigError:
-        """An error to raise, from a cause and a remedy. It voids what drivers remember."""
+        """Return an error to raise, from a cause and a remedy. It voids what drivers remember."""
         self.failures += 1
         return RigError(f"{self.name} ({self._resource}): {text}")
 
     def garbled(self, reply: str) -> RigError:
-        """An error for a reply that makes no sense. Replies may be out of step, so start anew."""
+        """Return an error for a reply that makes no sense.
+
+        Replies may be out of step, so start anew.
+        """
         self.drop()
         return self.error(
             f"unexpected reply {reply[:120]!r}. Check that no other program is using the "
@@ -176,7 +179,7 @@ class Link:
 
     @property
     def identity(self) -> str:
-        """The reply to *IDN?, once a job has run."""
+        """Return the reply to *IDN?, once a job has run."""
         return self._session.identity
 
     @property

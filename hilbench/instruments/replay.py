@@ -14,7 +14,7 @@ from hilbench.links.transcript import ReplayMismatch, read_exchanges
 
 @asynccontextmanager
 async def replay(transcript: Path | str, name: str) -> AsyncIterator[Instrument]:
-    """The instrument called `name`, answering and failing as it did when it was recorded."""
+    """Return the instrument called `name`, answering and failing as it did when it was recorded."""
     port = _ReplayPort(Path(transcript), name)
     link = Link(name, str(transcript), port, timeout=2.0, journal=Journal())
     instrument = await attach(name, link, _NoWaits())

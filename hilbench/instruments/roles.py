@@ -30,7 +30,7 @@ class Source(Protocol):
         measure voltage on the range that holds `limit`. Off is high impedance. Read back."""
 
     async def float_when_off(self) -> None:
-        """After `source_voltage`: make off high impedance, for a source on a signal pin."""
+        """Make the off state high impedance. Call it after `source_voltage` on a signal pin."""
 
     async def set_level(self, level: float) -> None:
         """Change the sourced volts or amperes, on or off, on the same range. Read back."""
@@ -115,13 +115,13 @@ class Scope(Protocol):
 
     @property
     def gain_accuracy(self) -> float:
-        """The data sheet's DC gain error, as a share."""
+        """Return the data sheet's DC gain error, as a share."""
 
     @property
     def timebase_accuracy(self) -> float: ...
 
     async def prepare(self, ratios: Mapping[int, float], low: float, high: float) -> None:
-        """From a known state, show these channels, with these probe ratios, DC coupled, on a
+        """Start from a known state, and show these channels with these ratios, DC coupled, on a
         window that holds `low` to `high` volts at the tip. Read back."""
 
     async def arm(self, duration: float, points: int, trigger: Trigger | None = None) -> None:
@@ -133,7 +133,7 @@ class Scope(Protocol):
         """Wait for the record's end. After this the signals may change."""
 
     async def read(self, channels: Sequence[int]) -> list[Trace]:
-        """The finished record. An empty or stale one is an error."""
+        """Return the finished record. An empty or stale one is an error."""
 
 
 @runtime_checkable

@@ -19,13 +19,13 @@ _REMEDIES = {
 
 class Language(Protocol):
     def setting(self, name: str, value: float | str) -> str:
-        """The command that sets something."""
+        """Return the command that sets something."""
 
     def getting(self, name: str) -> str:
-        """The query that reads it back."""
+        """Return the query that reads it back."""
 
     def peek(self, session: Session, query: str) -> str:
-        """One reply, whatever the error queue holds."""
+        """Return one reply, whatever the error queue holds."""
 
     def ask(
         self, session: Session, commands: Sequence[str], queries: Sequence[str], extra: float = 0.0

@@ -43,7 +43,7 @@ class Journal:
                     self._gap *= 2 if len(spans) > _MOST_SPANS else 1
 
     def timeline(self) -> dict[str, list[list[float]]]:
-        """Each lane's busy [start, end] spans, in seconds of wall time since `restart`."""
+        """Return each lane's busy [start, end] spans, in seconds of wall time since `restart`."""
         with self._lock:
             return {
                 lane: [[round(a, 5), round(b, 5)] for a, b in _merged(spans, self._gap)]

@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 async def together(*jobs: Awaitable[T]) -> list[T]:
-    """Every job's result, or the first one's error once all have ended.
+    """Return every job's result, or raise the first one's error once all have ended.
 
     A TaskGroup would cancel the others, and leave an instrument half set up.
     """

@@ -12,7 +12,7 @@ class ReplayMismatch(AssertionError):
 
 
 def read_exchanges(path: Path, name: str) -> list[tuple[int, dict[str, Any]]]:
-    """One link's exchanges, each with its line number."""
+    """Return one link's exchanges, each with its line number."""
     try:
         texts = path.read_text(encoding="utf-8-sig").split("\n")
     except (OSError, UnicodeError) as error:

@@ -66,7 +66,7 @@ def replace_fixture_function(fixture: pytest.FixtureDef[Any], function: Callable
 
 
 def raised_by_framework(traceback: TracebackType | None) -> bool:
-    """Whether pytest or a plugin raised this on its own, as it does for a mistake in a plan."""
+    """Return whether pytest or a plugin raised this, as it does for a mistake in a plan."""
     modules = []
     while traceback:
         modules.append(str(traceback.tb_frame.f_globals.get("__name__")))

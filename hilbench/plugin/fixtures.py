@@ -23,12 +23,12 @@ class Fixtures:
 
     @pytest.fixture(scope="session")
     def shared_bench(self, request: pytest.FixtureRequest) -> Any:
-        """The bench for a fixture that spans several tests. It does not reset the part."""
+        """Give the bench to a fixture that spans several tests. It does not reset the part."""
         return self.run.bench(reset=False) if self.run else _theirs(request, "shared_bench")
 
     @pytest.fixture
     def bench(self, request: pytest.FixtureRequest) -> Any:
-        """The rig's supplies and measurements."""
+        """Give the rig's supplies and measurements."""
         if not self.run:
             return _theirs(request, "bench")
         request.getfixturevalue("dut")  # which resets the part
@@ -36,12 +36,12 @@ class Fixtures:
 
     @pytest.fixture
     def dut(self, request: pytest.FixtureRequest) -> Any:
-        """The part, powered at its nominal supplies and reset."""
+        """Give the part, powered at its nominal supplies and reset."""
         return self.run.bench(reset=True).dut if self.run else _theirs(request, "dut")
 
     @pytest.fixture
     def chip(self, request: pytest.FixtureRequest) -> Any:
-        """The part's datasheet, as data."""
+        """Give the part's datasheet, as data."""
         return self.run.job.setup.wiring.chip if self.run else _theirs(request, "chip")
 
     @pytest.fixture
@@ -56,7 +56,7 @@ class Fixtures:
 
 
 def uses_the_bench(item: pytest.Item) -> bool:
-    """Whether a test asks for one of these fixtures, and no other plugin has one of that name."""
+    """Return whether a test asks for one of these fixtures, and not for another plugin's."""
     return any(
         all(isinstance(getattr(each.func, "__self__", None), Fixtures) for each in definitions)
         for definitions in _compat.fixture_definitions(item).values()

@@ -233,6 +233,6 @@ def refuse_running_loop() -> None:
 
 
 def uncaptured(config: pytest.Config) -> AbstractContextManager[None]:
-    """The guardian and the watchdog need the real stderr, since they speak after pytest's end."""
+    """Restore the real stderr, since the guardian and the watchdog speak after pytest ends."""
     capture = config.pluginmanager.getplugin("capturemanager")
     return capture.global_and_fixture_disabled() if capture else nullcontext()

@@ -32,7 +32,7 @@ def lock_folder() -> Path:
 
 
 def device_key(address: str) -> str:
-    """One name for all the ways to spell a device's address."""
+    """Return one name for all the ways to spell a device's address."""
     address = address.strip().lower()
     if not (lan := _LAN.fullmatch(address)):
         return re.sub(r"^(gpib|usb)0::", r"\1::", address.removesuffix("::instr"))

@@ -133,7 +133,7 @@ class OpenRig:
         self.calibration_due[name] = due[-1]
 
     async def make_safe(self) -> None:
-        """Every output off, then every relay open."""
+        """Switch every output off, and then open every relay."""
         await self.switch_off()
         if pin := self.sources.get("pin"):
             # Until it is told otherwise, an SMU that is off holds its pin at 0 V.
@@ -182,7 +182,7 @@ class OpenRig:
             await self._clock.insert(serial)
 
     async def complaints(self) -> list[str]:
-        """What the part suffered since the last call. Only a virtual rig can tell."""
+        """Return what the part suffered since the last call. Only a virtual rig can tell."""
         with contextlib.suppress(RigError):
             if isinstance(self._clock, ClockLink):
                 return await self._clock.new_violations()

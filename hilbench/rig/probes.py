@@ -91,7 +91,7 @@ class Probes:
 
     @property
     def offset(self) -> float:
-        """The volts by which the channels together read high, which the zero takes out."""
+        """Return the volts by which the channels together read high, which the zero takes out."""
         return statistics.median(self._zeros.values())
 
     async def _record(self, channels: Sequence[int]) -> list[Trace]:
@@ -108,7 +108,7 @@ class Probes:
         stimulus: Callable[[], Awaitable[object]] | None = None,
         falling: float = 0.0,
     ) -> dict[str, Trace]:
-        """With a `stimulus`, the record starts where the first pin falls through `falling`."""
+        """Capture pins. With a `stimulus`, start where the first pin falls through `falling`."""
         routes = [self._wiring.route(pin) for pin in pins]
         channels = [route.channel for route in routes]
         if len(set(channels)) < len(channels):

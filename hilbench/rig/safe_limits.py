@@ -92,7 +92,7 @@ def _check_rise_time(rig: RigFile, chip: Chip, where: str) -> None:
 
 
 def _highest_with_ack(rig: RigFile, usual_vdd: float, where: str) -> Bound:
-    """The glass and the pull-up divide the bus's supply, so an ACK rises with it."""
+    """Return the highest supply at which an ACK is still low. The glass raises it."""
     adapter, ohms = rig.adapter, rig.part.ito_resistance + PULL_DOWN_OHMS
     share = ohms / (ohms + adapter.pull_up)
     level = share * (usual_vdd if adapter.level_shifter else ADAPTER_VOLTS)

@@ -73,7 +73,7 @@ def _is_sim(rig_name: str) -> bool:
 
 
 def _with_addresses(rig: RigFile, served: RigFile, where: str) -> RigFile:
-    """The file's own wiring, on the virtual rig's instruments of the same names."""
+    """Return the file's own wiring, on the virtual rig's instruments of the same names."""
     instruments = {}
     for name, instrument in rig.instruments.items():
         if name in rig.roles.extra and instrument.resource != "sim":

@@ -93,7 +93,7 @@ class Supplies:
     async def on(
         self, vlcd: float | None = None, *, confirm_vdd: Callable[[], Awaitable[None]] | None = None
     ) -> None:
-        """At the nominal supplies, but with VLCD under VDD, which any of the parts survives."""
+        """Switch on at the nominal supplies, but with VLCD under VDD, which any part survives."""
         vdd, vlcd = self.resolve(None, vlcd)
         vlcd = min(vlcd, round(vdd - SOURCE_GAP, 6)) if "vlcd" in self.rails else vlcd
         levels: dict[str, float] = {"vdd": vdd, "vlcd": vlcd}
@@ -183,7 +183,7 @@ class Supplies:
 
     @asynccontextmanager
     async def signal(self, role: str) -> AsyncIterator[Source]:
-        """A source on a signal pin, on for the length of the block."""
+        """Keep a source on a signal pin switched on for the length of the block."""
         source = self._rig.sources[role]
         self._signals_on.add(role)
         try:
@@ -211,7 +211,7 @@ class Supplies:
         await self._rig.switch_off(discharged=discharged)
 
     def edge_time(self, role: str, volts: float) -> float:
-        """How long the current limit takes to move the decoupling capacitor that far."""
+        """Return how long the current limit takes to move the decoupling capacitor that far."""
         return self._rig.file.part.decoupling * abs(volts) / self.limits[role]
 
     async def settle(self, role: str, step: float) -> None:

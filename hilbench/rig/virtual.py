@@ -76,7 +76,7 @@ class ClockLink:
 
 
 def find_adapter(url: str) -> Any:
-    """What pyftdi should open: the URL itself, or a virtual adapter's USB device."""
+    """Return what pyftdi should open: the URL itself, or a virtual adapter's USB device."""
     if not url.startswith("sim://"):
         return url
     from hilbench.sim.client import usb_device

@@ -64,7 +64,7 @@ class Wiring:
         return self._routes[pin]
 
     def forcing(self, pin: str) -> frozenset[Relay]:
-        """The relays that join the pin source to a pin."""
+        """Return the relays that join the pin source to a pin."""
         self.require("pin")
         if pin not in self._forced:
             raise MissingRole(f"needs the switch role, to bring the pin source to {pin}")
@@ -89,12 +89,12 @@ class Wiring:
 
     @property
     def first_pins(self) -> list[str]:
-        """The reference, and one pin for each other channel: what one capture can see."""
+        """Return the reference, and one pin for each other channel: what one capture can see."""
         return [self.reference, *self.groups(self.probed, self.reference)[0]]
 
     @property
     def fixed_probes(self) -> dict[str, float]:
-        """The impedance of each probe that cannot be taken off its COM or SEG pin."""
+        """Return the impedance of each probe that cannot be taken off its COM or SEG pin."""
         return {
             probe.pin: probe.impedance
             for probe in self.file.probes
@@ -102,7 +102,7 @@ class Wiring:
         }
 
     def lacks(self, *needs: str) -> str:
-        """Why a test with these needs cannot run here. Empty if it can."""
+        """Return why a test with these needs cannot run here. Empty if it can."""
         roles, relays = self.file.roles, self.file.relays
         bus_forced = {"SCL", "SDA"} <= set(self._forced)
         supply = self.chip.supply

@@ -40,7 +40,7 @@ class _Staircase:
 
 
 def find_timing(com: Trace, coms: int, index: int = 0) -> Timing:
-    """The frame rate, inversion mode and phase of COM<index>, from 2.2 periods or more.
+    """Return the frame rate, inversion mode and phase of COM<index>, from 2.2 periods or more.
 
     At 1/3 bias a SEG with exactly one lit pixel has a COM's very shape, and is taken for one.
     """
@@ -161,7 +161,7 @@ def _recognise(volts: Floats, period: float, coms: int, index: int) -> _Staircas
 def _time_edges(
     volts: Floats, levels: Floats, origin: float, period: float
 ) -> tuple[float, float, float]:
-    """A better period and origin, and the period's standard uncertainty, all in samples."""
+    """Return a better period and origin, and the period's standard uncertainty, all in samples."""
     count = len(levels)
     step = period / count
     before = np.roll(levels, 1)

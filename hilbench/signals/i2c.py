@@ -45,7 +45,7 @@ class _Bus:
         self.bounds = np.append(firsts, len(self.clocks))
 
     def master_drives(self) -> NDArray[np.bool_]:
-        """For each SCL edge, whether the master owns SDA in the high phase that it borders."""
+        """Return, for each SCL edge, whether the master owns SDA in the high phase beside it."""
         owned = np.zeros(len(self.scl.leaves) + 1, dtype=np.bool_)
         for number in np.flatnonzero(~self.is_stop):
             first, end = self.bounds[number : number + 2]
@@ -88,7 +88,7 @@ def decode(scl: Trace | Logic, sda: Trace | Logic) -> list[Message]:
 def measure_timing(
     scl: Trace | Logic, sda: Trace | Logic, *, low: float = 0.3, high: float = 0.7
 ) -> dict[str, float]:
-    """The worst of each time in the record, in seconds; a key is absent if its event is.
+    """Return the worst of each time in the record, in seconds; a key is absent if its event is.
 
     "rise" and "fall" are the longest, from 30 to 70 % of the swing, on analog lines only.
     "cycle", "high", "low", "data_setup", "data_hold", "bus_free", "start_hold", "start_setup"

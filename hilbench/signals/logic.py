@@ -29,7 +29,7 @@ class Logic:
 
 
 def from_levels(high: NDArray[np.bool_], times: Floats, interval: float) -> Logic:
-    """A channel from its level at each of these times."""
+    """Return a channel from its level at each of these times."""
     samples = round(float(times[-1] - times[0]) / interval) + 1
     return Logic(
         bool(high[0]), times[1:][high[1:] != high[:-1]], interval, float(times[0]), samples
@@ -62,7 +62,7 @@ def _rising(count: int, starts_high: bool) -> NDArray[np.bool_]:
 
 
 def edges_of(signal: Trace | Logic, low: float = 0.3, high: float = 0.7) -> Edges:
-    """The edges between two thresholds, which are shares of an analog signal's swing."""
+    """Return the edges between two thresholds, which are shares of an analog signal's swing."""
     if isinstance(signal, Logic):
         return Edges(signal.starts_high, signal.edges, signal.edges)
     volts = signal.volts

@@ -20,7 +20,7 @@ def deviation(seen: Floats, ideal: Floats) -> float:
 
 
 def best_shift(seen: Tables, ideal: Tables) -> int:
-    """By how many slots to roll every table. Not 0 only if the reference COM is another one."""
+    """Return the slots by which to roll every table. It is 0 for the right reference COM."""
     coms = next(iter(seen.values())).shape[1]
 
     def wrong(shift: int) -> int:

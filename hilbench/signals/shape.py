@@ -12,7 +12,7 @@ _SEARCH_POINTS = 2048
 
 
 def thin(volts: Floats, most: int = 50_000) -> Floats:
-    """A fair sample for statistics. A fixed stride could lock to the signal's period."""
+    """Return a fair sample for statistics. A fixed stride could lock to the signal's period."""
     if len(volts) <= most:
         return volts
     golden = np.arange(most) * 0.6180339887498949
@@ -28,7 +28,7 @@ def roughness(volts: Floats) -> float:
 
 
 def is_static(volts: Floats) -> bool:
-    """True for a steady pin under a scope's noise. A COM at 1.5 V of drive has 0.43 V rms."""
+    """Return whether a pin is steady but for noise. A COM at 1.5 V of drive has 0.43 V rms."""
     rms = float(thin(volts, 8192).std())
     return rms < 0.04 or (rms < 0.2 and roughness(volts[:50_000]) > 0.25)
 
@@ -49,7 +49,7 @@ def state_levels(volts: Floats) -> tuple[float, float]:
 
 
 def passages(volts: Floats, low: float, high: float) -> tuple[bool, Indices, Indices]:
-    """Each passage through the band from low to high, either way.
+    """Return each passage through the band from low to high, either way.
 
     Returns whether the signal starts high, each passage's last sample on the side that it
     leaves, and its first sample on the other.
@@ -65,12 +65,12 @@ def passages(volts: Floats, low: float, high: float) -> tuple[bool, Indices, Ind
 
 
 def crossing(volts: Floats, before: Indices, level: Floats | float) -> Floats:
-    """Where, in samples, the line from each given sample to the next one meets the level."""
+    """Return where, in samples, the line from each given sample to the next meets the level."""
     return before + (level - volts[before]) / (volts[before + 1] - volts[before])
 
 
 def zooms(volts: Floats) -> Iterator[tuple[Floats, int]]:
-    """The record in about 2,000 block means, then ever less of its start, with the block size."""
+    """Yield about 2,000 block means and the block size, of the record and then of less of it."""
     length = len(volts)
     while True:
         block = -(-length // _SEARCH_POINTS)
@@ -82,7 +82,7 @@ def zooms(volts: Floats) -> Iterator[tuple[Floats, int]]:
 
 
 def repeat_length(volts: Floats) -> float | None:
-    """The least shift, in samples, that lays the waveform on itself. None if there is none.
+    """Return the least shift, in samples, that lays the waveform on itself. None if there is none.
 
     Counting edges would not do: a multiplexed waveform has many in one period.
     """

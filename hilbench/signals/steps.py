@@ -32,7 +32,7 @@ class Timing:
     first_polarity: int = 0  # of the step at the origin
 
     def order(self) -> Indices:
-        """For each [slot, polarity], which step of the period it is."""
+        """Return, for each [slot, polarity], which step of the period it is."""
         return step_order(self.coms, self.inversion, self.first_polarity)
 
 
@@ -52,7 +52,7 @@ def step_order(coms: int, inversion: Inversion, first_polarity: int) -> Indices:
 
 
 def fold(trace: Trace, timing: Timing) -> Steps:
-    """The plateaus of any pin that was captured in the same record as the timing's COM."""
+    """Return the plateaus of any pin that was captured in the same record as the timing's COM."""
     require_sound(trace)
     count = 2 * timing.coms
     step = timing.period / count / trace.interval
@@ -84,7 +84,7 @@ def settled_windows(length: int, origin: float, step: float) -> tuple[Indices, I
 
 
 def plateaus(volts: Floats, origin: float, step: float, count: int) -> tuple[Floats, float, float]:
-    """Each step's mean in time order, the spread and the noise. Positions are in samples."""
+    """Return each step's mean in time order, the spread and the noise. Positions are in samples."""
     numbers, windows = settled_windows(len(volts), origin, step)
     if len(numbers) < count:
         raise TooShort("The capture is shorter than one period. Take a longer record.")
@@ -113,12 +113,12 @@ def ideal_com(index: int, coms: int, bias: int) -> Floats:
 
 
 def ideal_seg(pixels: Sequence[int], bias: int) -> Floats:
-    """A SEG that shows these pixels, COM0 first, as [slot, polarity] in shares of the drive."""
+    """Return a SEG's [slot, polarity] table for these pixels, COM0 first, in shares of drive."""
     return np.array([(1.0, 0.0) if lit else (1 - 2 / bias, 2 / bias) for lit in pixels])
 
 
 def pixels(steps: Steps, drive: float = 1.5) -> list[int]:
-    """The pixels that a SEG shows, COM0 first. `drive` is the least that the drive can be.
+    """Return the pixels that a SEG shows, COM0 first. `drive` is the least that the drive can be.
 
     A lit pixel swings by the whole drive against its COM; a dark one swings with it or not at all.
     """
@@ -127,5 +127,5 @@ def pixels(steps: Steps, drive: float = 1.5) -> list[int]:
 
 
 def rms(com: Floats, seg: Floats) -> float:
-    """The rms across one pixel, from its COM's and its SEG's [slot, polarity] tables."""
+    """Return the rms across one pixel, from its COM's and its SEG's [slot, polarity] tables."""
     return float(np.sqrt(np.square(com - seg).mean()))

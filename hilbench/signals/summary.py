@@ -38,7 +38,7 @@ def summarise(signal: Trace | Logic) -> Summary:
 
 
 def clock_rate(signal: Trace | Logic) -> float | None:
-    """From the median period, so that a clock may pause. None if most periods are unlike it."""
+    """Return the rate from the median period, or None if most periods are unlike it."""
     edges = edges_of(signal)
     periods = np.diff(edges.middles[edges.rising])
     median = float(np.median(periods)) if len(periods) > 1 else 0.0
@@ -80,7 +80,7 @@ def _levels(volts: Floats) -> list[float]:
 
 
 def _period(volts: Floats) -> float | None:
-    """In samples, from the edges through the middle of the swing."""
+    """Return the period in samples, from the edges through the middle of the swing."""
     bottom, top = np.quantile(shape.thin(volts), [0.02, 0.98])
     low, high = bottom + 0.25 * (top - bottom), bottom + 0.75 * (top - bottom)
     starts_high, left, reached = shape.passages(volts, low, high)
@@ -110,7 +110,7 @@ def _period(volts: Floats) -> float | None:
 
 
 def _steady_period(edges: Floats, rough: float) -> float | None:
-    """The mean time from an edge to its like one period later, if nearly every edge has one."""
+    """Return the mean time between like edges, if nearly every edge has one a period later."""
     early = edges[edges + 0.97 * rough <= edges[-1]]
     if not len(early):
         return None

@@ -44,7 +44,8 @@ def test_a_failure_exits_3_and_says_what_was_not_checked(tmp_path):
     assert "CN91C4S96 on sim (SIMULATED)" in said
     assert re.search(r"FAILED +Part +No ACK", said)
     assert "test_on_resistance needs the pin role" in said
-    assert said.endswith("Not checked: Probes, Ground, Contacts, Capacitance, Leakage.\nFAILED: Part.\n")
+    unchecked = "Probes, Ground, Contacts, Capacitance, Leakage"
+    assert said.endswith(f"Not checked: {unchecked}.\nFAILED: Part.\n")
     assert list(tmp_path.iterdir()) == []
 
 

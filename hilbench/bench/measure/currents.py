@@ -48,13 +48,13 @@ class CurrentMeter:
         self.harness = Harness(rig.wiring)
 
     def expect(self, mode: Mapping[str, int]) -> None:
-        """The aperture follows each part's own frame rate, so its references are never at hand."""
+        """Start each SMU's auto-zero for the aperture that this mode will need."""
         if period := self._view.known_period(mode):
             for source in self._supplies.rails.values():
                 source.expect(aperture_for(period, self._rig.line_frequency))
 
     async def rails(self) -> dict[str, Current]:
-        """Each rail's current into the part, corrected."""
+        """Measure each rail's current into the part, less what the rig draws."""
         running = bool(self._dut.mode["en"])
         if not running and self._dut.chip.off_level == "unstated":
             with suppress(Unsettled):
@@ -122,7 +122,7 @@ class CurrentMeter:
         await together(*(meter.choose_range() for meter in meters.values()))
 
     async def _prepare(self, running: bool) -> tuple[float, Current]:
-        """The aperture, and what the probes that cannot be taken off will draw."""
+        """Return the aperture, and what the probes that cannot be taken off will draw."""
         line_hz = self._rig.line_frequency
         if not running:
             return 1 / line_hz, await self._static_probe_load()

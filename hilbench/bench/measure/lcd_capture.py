@@ -51,7 +51,10 @@ class PinView:
 
     @property
     def shares(self) -> Floats:
-        """The plateaus as shares of the drive. A full swing cancels its channel's gain error."""
+        """Return the plateaus as shares of the drive.
+
+        A full swing cancels its channel's gain error.
+        """
         bottom, own = float(self.reference.volts.min()), float(self.steps.volts.min())
         if self.full_swing and abs(own - bottom) < _GAIN_SPREAD * self.drive:
             return (self.steps.volts - own) / self.span
@@ -75,7 +78,7 @@ class LcdCapture:
         self._looking: asyncio.Future[object] | None = None
 
     async def look(self, pins: Sequence[str], reference: str | None = None) -> dict[str, PinView]:
-        """The reference and those pins, in as few captures as the wiring allows."""
+        """Capture the reference and these pins, in as few records as the wiring allows."""
         if not self._dut.mode["en"]:
             raise UsageError("The display is off, so it has no waveform. Call dut.display_on().")
         wiring = self._rig.wiring
@@ -92,7 +95,7 @@ class LcdCapture:
         return views
 
     async def period(self) -> float | None:
-        """Of the waveform in the present mode, as measured. None if no waveform shows."""
+        """Measure the waveform's period in the present mode. It is None if no waveform shows."""
         if self.known_period() is None and self._looking:
             await asyncio.shield(self._looking)
         if self.known_period() is None:
@@ -105,11 +108,11 @@ class LcdCapture:
         return (1 + mode["lf"]) / self._dut.chip.rates.frame[mode["fr"]]
 
     async def settle(self) -> None:
-        """A command takes effect by the end of the frame, where the datasheets say at all."""
+        """Wait for the end of the frame, by which time a command has taken effect."""
         await self._rig.sleep(1 / self._dut.chip.rates.frame[self._dut.mode["fr"]] / SLOWEST)
 
     def known_period(self, mode: Mapping[str, int] | None = None) -> float | None:
-        """Of the present mode or another, if a capture has already shown its frame rate."""
+        """Return the period of a mode if a capture has already shown its frame rate."""
         mode = mode or self._dut.mode
         rate = self._rates.get(self._key(mode))
         return (1 + mode["lf"]) / rate if rate else None

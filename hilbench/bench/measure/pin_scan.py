@@ -27,7 +27,7 @@ def _codes(chip: Chip) -> Pixels:
 
 
 def pictures(chip: Chip) -> list[Pixels]:
-    """As many as it takes for no two SEGs to be alike. Neighbours differ in the first."""
+    """Return pictures that tell all SEGs apart. Neighbours differ in the first."""
     codes = _codes(chip)
     count, segs = len(codes), range(chip.segs)
     # 37 shares no factor with 10 or 246, and puts neighbours' codes far apart.
@@ -40,7 +40,7 @@ def pictures(chip: Chip) -> list[Pixels]:
 async def scan_pins(
     wiring: Wiring, view: LcdCapture, dut: LcdDriver, *, quick: bool
 ) -> list[Reading]:
-    """For each pin, its worst step's distance from the ideal, and what is wrong if that is far."""
+    """Return each pin's largest distance from the ideal, and its fault if that is large."""
     # Line inversion has half the period of frame inversion.
     await dut.configure(lf=0, aon=0, aoff=0, en=1)
     found: dict[str, Reading] = {}
@@ -64,7 +64,7 @@ async def scan_pins(
 
 
 async def _screen(wiring: Wiring, view: LcdCapture, dut: LcdDriver) -> dict[str, Reading]:
-    """One look at each pin, while no other SEG has its code. That shows any fault, but not which
+    """Look once at each pin, while no other SEG has its code. That shows a fault, but not which
     pin is the other party to it."""
     chip, found = wiring.chip, {}
     rest, *own = _codes(chip)

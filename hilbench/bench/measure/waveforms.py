@@ -82,7 +82,7 @@ class Waveforms:
 
     @property
     def bias_levels(self) -> list[Reading]:
-        """Each inner level of the reference COM, and of the first SEG that has one."""
+        """Return each inner level of the reference COM, and of the first SEG that has one."""
         bias = self._chip.bias
         slot = int(self._reference.pin[3:])
         idle = np.arange(self._chip.coms) != slot
@@ -119,12 +119,12 @@ class Waveforms:
 
     @property
     def pixels(self) -> dict[str, list[int]]:
-        """What each SEG shows, COM0 first."""
+        """Return what each SEG shows, COM0 first."""
         return {view.pin: lcd.pixels(view.steps, view.drive) for view in self._segs()}
 
     @property
     def dc_offsets(self) -> list[Reading]:
-        """Each SEG's mean against the reference COM's, over one whole period."""
+        """Return each SEG's mean against the reference COM's, over one whole period."""
         readings = []
         for view in self._segs():
             mean = float(view.steps.volts.mean())
@@ -192,5 +192,5 @@ def _span_uncertainty(view: PinView) -> float:
 
 
 def share_uncertainty(view: PinView) -> float:
-    """Of one plateau as a share: its own noise, and that of the two rails it is set between."""
+    """Return a plateau's uncertainty as a share, from its noise and that of its two rails."""
     return 2 * math.sqrt(1.6) * view.noise / view.drive

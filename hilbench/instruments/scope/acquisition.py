@@ -21,7 +21,7 @@ _RESET_POLLS = 20
 
 
 def one_two_five(least: float) -> float:
-    """The smallest of ... 1, 2, 5, 10 ... that is at least `least`."""
+    """Return the smallest of ... 1, 2, 5, 10 ... that is at least `least`."""
     power = math.floor(math.log10(least))
     steps = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
     return next(step for step in steps if step >= least * (1 - 1e-9))

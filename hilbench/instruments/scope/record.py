@@ -32,7 +32,7 @@ class Request:
 
     @property
     def lead(self) -> float:
-        """The share of the record that lies before the trigger."""
+        """Return the share of the record that lies before the trigger."""
         return 0.1 if self.trigger else 0.0
 
 

@@ -39,7 +39,7 @@ class _Rigol(Recorder):
 
     @abstractmethod
     def _depths(self, shown: int) -> list[int]:
-        """The memory depths on offer with this many channels on."""
+        """Return the memory depths on offer with this many channels on."""
 
     def _start(self, session: Session, request: Request, window: Window) -> None:
         depths = self._depths(len(window.ratios))

@@ -269,7 +269,7 @@ class Channel:
     def _ask_at(
         self, session: Session, aperture: float, queries: Sequence[str], first: Sequence[str] = ()
     ) -> tuple[float, list[str]]:
-        """The aperture in line cycles, and the replies to queries made with it set and zeroed."""
+        """Set and zero the aperture, then ask. Return it in line cycles, with the replies."""
         setup = self._configured(session)
         names, getting = setup.commands, self._language.getting
         nplc = aperture * self._meter.read_line_frequency(session)

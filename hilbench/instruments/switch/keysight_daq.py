@@ -52,7 +52,7 @@ class KeysightDaq:
             await self._link.run(job)
 
     def _cards(self, session: Session) -> list[list[int]]:
-        """The channels of each relay card. Cards are changed only with the power off."""
+        """Return the channels of each relay card. Cards are changed only with the power off."""
         if self._fitted is None:
             # The 34970A calls its slots 100 to 300, and the DAQ970A 1 to 3.
             unit = 1 if "DAQ97" in session.identity.upper() else 100

@@ -40,12 +40,12 @@ class Endpoint:
 
     @property
     def operations(self) -> int:
-        """The number of messages received."""
+        """Return the number of messages received."""
         return self._server.operations
 
     @property
     def counts(self) -> dict[str, int]:
-        """The `queries` answered so far and, for a scope, the `records` started."""
+        """Return the `queries` answered so far and, for a scope, the `records` started."""
         return dict(self._instrument.counts)
 
     def reseed(self, key: int) -> None:

@@ -162,7 +162,7 @@ class Instrument:
             del self.kept[pattern]
 
     def complete(self) -> bool:
-        """The answer to *OPC?, after any wait that it implies."""
+        """Return the answer to *OPC?, after any wait that it implies."""
         return True
 
     def clear_status(self) -> None:

@@ -52,7 +52,7 @@ class Server:
 
     @property
     def silent(self) -> bool:
-        """Whether a fault keeps the instrument from answering."""
+        """Return whether a fault keeps the instrument from answering."""
         return self.instrument.fault in ("smu_timeout", "scope_timeout")
 
     def handle(self, message: bytes, byte_seconds: float = 0.0) -> Answer:

@@ -117,7 +117,7 @@ class Number:
     whole: bool = False
 
     def named(self, text: str) -> float | None:
-        """The value of MINimum, MAXimum or DEFault."""
+        """Return the value of MINimum, MAXimum or DEFault."""
         word = text.upper()
         if word in ("MIN", "MINIMUM"):
             return self.low
@@ -190,5 +190,5 @@ def channel_list(text: str) -> list[int]:
 
 
 def block(data: bytes, digits: int) -> bytes:
-    """A definite-length block."""
+    """Return a definite-length block."""
     return b"#%d%0*d" % (digits, digits, len(data)) + data

@@ -84,7 +84,7 @@ class Scope(Instrument):
         raise NotImplementedError
 
     def origin(self) -> float:
-        """The left edge of the screen, in seconds after the trigger."""
+        """Return the left edge of the screen, in seconds after the trigger."""
         return self.position - self.span / 2
 
     def rolling(self) -> bool:
@@ -92,10 +92,10 @@ class Scope(Instrument):
         return self.time_mode in ("ROLL", "XY")
 
     def on_trigger(self) -> None:
-        """For a model that latches the event."""
+        """Let a model latch the trigger event."""
 
     def on_record(self, record: Record) -> None:
-        """For a model that notes something about each record that it keeps."""
+        """Let a model note something about each record that it keeps."""
 
     # Settings.
 
@@ -269,7 +269,7 @@ class Scope(Instrument):
             self.advance()
 
     def shown_record(self) -> Record | None:
-        """The record that a waveform query reads."""
+        """Return the record that a waveform query reads."""
         if self.running_since is not None:
             self.clock.wait_until(self._end(self.running_since + max(0.0, -self.origin())))
             self._keep_live_record()

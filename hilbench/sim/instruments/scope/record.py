@@ -49,7 +49,7 @@ class Input:
         return float(self.port.sample(start, (stop - start) / MEAN_SAMPLES, MEAN_SAMPLES).mean())
 
     def divisions(self, volts: NDArray[np.float64], converter: Converter) -> NDArray[np.float64]:
-        """Where the amplifier puts those volts, counted from the middle of the screen."""
+        """Return where the amplifier puts those volts, counted from the middle of the screen."""
         gain = 1 + _share(f"{self.seed} gain") * converter.gain_error
         offset = _share(f"{self.seed} {self.scale:.5g} {self.centre:.5g}") * OFFSET_ERROR_DIVISIONS
         if self.coupling == "GND":
@@ -65,7 +65,7 @@ def _share(key: str) -> float:
 
 
 def clock_ratio(seed: int) -> float:
-    """True seconds in one of the scope's."""
+    """Return the true seconds in one of the scope's."""
     return 1 + _share(f"{seed} timebase") * TIMEBASE_ERROR
 
 

@@ -104,7 +104,7 @@ class Rigol(Scope):
         raise NotImplementedError
 
     def transfer_codes(self, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
-        """The converter's codes, as the present format sends them."""
+        """Return the converter's codes, as the present format sends them."""
         raise NotImplementedError
 
     def stated_time_scale(self) -> float:
@@ -185,7 +185,7 @@ class Rigol(Scope):
 
     @property
     def _stopped(self) -> bool:
-        """Whether the scope looks stopped, which it still does just after :SINGle."""
+        """Return whether the scope looks stopped, which it still does just after :SINGle."""
         if self.pending:
             return self.clock.now() < self.pending.begins
         return self.running_since is None
@@ -227,7 +227,7 @@ class Rigol(Scope):
         )
 
     def _chunk(self) -> NDArray[np.uint16]:
-        """The points from STARt to STOP, or none when they cannot be read."""
+        """Return the points from STARt to STOP, or none when they cannot be read."""
         nothing = np.zeros(0, np.uint16)
         if not self._stopped and (self.pending or self.wave_mode == "RAW"):
             return nothing

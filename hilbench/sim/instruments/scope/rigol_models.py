@@ -28,7 +28,7 @@ class _OldTimebase:
 
 
 def _steps(low: float, high: float) -> tuple[float, ...]:
-    """The 1-2-5 sequence."""
+    """Return the 1-2-5 sequence."""
     every = (float(f"{digit}e{power}") for power in range(-9, 5) for digit in (1, 2, 5))
     return tuple(step for step in every if low <= step <= high)
 

@@ -28,7 +28,7 @@ OPEN = Drive("open")
 
 
 def calibration_dates() -> tuple[date, date]:
-    """When a virtual instrument was calibrated, and when it is due: it is never overdue."""
+    """Return when the instrument was calibrated, and when it is due. It is never overdue."""
     done = date.today() - timedelta(days=30)
     return done, done + timedelta(days=365)
 
@@ -157,7 +157,7 @@ class Channel:
 
     @property
     def current_range(self) -> float:
-        """The "present current range", to which the manuals refer their off-state limits."""
+        """Return the "present current range", to which the manuals refer their off-state limits."""
         if self.function == CURR:
             return self.amps.source_range
         return self.amps.limit_range if self.amps.auto else self.amps.range
@@ -166,7 +166,7 @@ class Channel:
         raise NotImplementedError
 
     def zero_drive(self, least: float) -> Drive:
-        """The Keithley ZERO off state, which keeps the current that the source allowed."""
+        """Return the Keithley ZERO off state, which keeps the current that the source allowed."""
         amps = self.amps.limit if self.function == VOLT else max(abs(self.amps.level), least)
         return Drive("voltage", 0.0, amps)
 

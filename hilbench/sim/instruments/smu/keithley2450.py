@@ -72,7 +72,7 @@ class GraphicalChannel(Channel):
 
     @property
     def timed(self) -> Quantity:
-        """The settings of the measure function. Resistance borrows those of current."""
+        """Return the settings of the measure function. Resistance borrows those of current."""
         return self.volts if self.measured == VOLT else self.amps
 
     def senses_remotely(self) -> bool:

@@ -100,7 +100,7 @@ class ScpiSmu(Instrument):
         self.setting(pattern, parser, partial(getattr, owner, name), put)
 
     def add_shared_nplc(self, channel: Channel, sense: str) -> None:
-        """One aperture for every function."""
+        """Add the commands for one aperture that every function shares."""
 
         def put(nplc: float) -> None:
             channel.volts.nplc = channel.amps.nplc = nplc
