@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.settings import Settings
@@ -25,6 +26,8 @@ class Seating:
         outputs = part.outputs if part else {}
         self.pads = {self._pad(pin): output for pin, output in outputs.items()}
         self.short = tuple(map(self._pad, part.short)) if part else ()
+        leak = part.output_defects.pin_leak if part else None
+        self.leak = replace(leak, ends=tuple(map(self._pad, leak.ends))) if leak else None
         self.undriven = tuple(
             pin
             for pin, output in outputs.items()

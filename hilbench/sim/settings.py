@@ -4,11 +4,12 @@ import difflib
 import re
 import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from hilbench.sim.adapter.models import ADAPTERS
 from hilbench.sim.chip.datasheets import DATASHEETS, Datasheet
+from hilbench.sim.defects.checks import checked_value, number_in
+from hilbench.sim.defects.keys import PART_KEYS
 
 DEFAULT_REALISM = "field"
 
@@ -37,7 +38,6 @@ CHOICES = {
         "no_shifter",
     ),
 }
-FIELDS = ("FR", "LF", "SR", "EVR", "BLK", "AON", "EN")
 USB_FAULTS = ("usb_unplug", "sda_stuck")
 # Each instrument fault with its usual target, and how the names of its possible targets begin.
 INSTRUMENT_FAULTS = {
@@ -53,7 +53,7 @@ FAULTS = (*INSTRUMENT_FAULTS, *USB_FAULTS)
 
 _OTHER_STRAP = {"CN91C4S48": "CN91C4S96", "CN91C4S96": "CN91C4S48"}  # one die, two parts
 
-# The numbers that describe the rig, then those that describe the part: lowest, highest, meaning.
+# The numbers that describe the rig: lowest, highest, meaning.
 RIG_NUMBERS = {
     "pin_capacitance": (0, 10e-9, "Capacitance from each wired output to ground, in F."),
     "crosstalk": (0, 10e-9, "Capacitance between neighbouring wires, in F."),
@@ -67,35 +67,6 @@ RIG_NUMBERS = {
     "ito": (0, 100e3, "Glass track in series with the part's SCL and SDA, in ohms."),
     "pull_up": (500, 100e3, "The pull-up on SCL and on SDA, in ohms."),
     "bus_capacitance": (10e-12, 2e-9, "The most that SCL or SDA carries, in F."),
-}
-NUMBERS = {
-    "frame_hz": (1, 2000, "Frame rate at FR=00, in Hz. Other codes and blink scale with it."),
-    "standby_current": (0, 0.1, "Standby current of the VDD rail, in A."),
-    "operating_current": (0, 0.1, "Operating current under the datasheet's conditions, in A."),
-    "operating_scale": (0.01, 100, "Multiplies each part's own operating current."),
-    "lcd_current": (0, 0.1, "VLCD current at 5 V, in A. CN90C8S35 only."),
-    "ron": (1, 1e7, "On-resistance of every COM and SEG, in ohms."),
-    "vol": (0.001, 5, "SDA low level at 3 mA, in V."),
-    "input_leakage": (0, 1e-3, "Current into SCL and SDA at VDD, and out of them at 0 V, in A."),
-    "min_vdd": (0.5, 6.5, "The part is held in reset below this VDD, in V."),
-    "max_scl_hz": (100, 1e8, "The part loses a transfer that is clocked faster, in Hz."),
-    "vih": (0.01, 6.5, "The lowest input taken as high at VDD = 3.3 V, in V."),
-    "vil": (0.01, 6.5, "The highest input taken as low at VDD = 3.3 V, in V."),
-    "bias_error": (-0.24, 0.24, "Moves the lowest inner level by this share of the drive."),
-    "dc_offset": (-1, 1, "Shifts every level of the running SEG outputs, in V."),
-    "ddram_read": (0, 1, "0: DDRAM reads as FFh, which the datasheet allows. CN90C8S35 only."),
-    "nack_rate": (0, 1, "The share of bytes that the part refuses."),
-    "defect_rate": (0, 1, "The share of serials that get one random defect."),
-}
-# Form, example, meaning.
-_PIN = r"(?:COM|SEG)\d+"
-DEFECTS = {
-    "open_pin": (_PIN, "SEG17", "The output does not reach its pin."),
-    "weak_pin": (_PIN, "COM2", "The output has 20 kilohms."),
-    "short": (rf"{_PIN}\+{_PIN}", "SEG3+SEG4", "Two pins are joined."),
-    "swap": (rf"{_PIN}\+{_PIN}", "SEG3+SEG4", "Two pins change places."),
-    "stuck_bit": (r"SEG\d+/COM\d+:[01]", "SEG17/COM2:1", "A DDRAM bit keeps this value."),
-    "dead_field": ("|".join(FIELDS), "|".join(FIELDS), "The field reads back but has no effect."),
 }
 CONTACTS = {
     "bad_contact": "The socket is open at this pin until the unit is reseated.",
@@ -117,8 +88,7 @@ KEYS = {
     **{key: (f"{low:g}..{high:g}", text) for key, (low, high, text) in RIG_NUMBERS.items()},
     **{key: ("SEG17", text) for key, text in CONTACTS.items()},
     "fault": ("KIND[:INSTRUMENT][@N]", f"From the Nth operation on: {', '.join(FAULTS)}."),
-    **{key: (f"{low:g}..{high:g}", text) for key, (low, high, text) in NUMBERS.items()},
-    **{key: (example, text) for key, (_, example, text) in DEFECTS.items()},
+    **PART_KEYS,
 }
 
 
@@ -150,7 +120,7 @@ class Settings:
     fault: RigFault | None = None
     rig: Mapping[str, float] = field(default_factory=dict)  # the RIG_NUMBERS that were given
     contacts: Mapping[str, str] = field(default_factory=dict)  # the CONTACTS that were given
-    part: Mapping[str, str] = field(default_factory=dict)  # the checked NUMBERS and DEFECTS keys
+    part: Mapping[str, str] = field(default_factory=dict)  # the checked PART_KEYS
 
 
 def parse_pairs(pairs: Iterable[str]) -> dict[str, str]:
@@ -183,6 +153,11 @@ def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
     choices = {key: _choose(key, values[key], CHOICES[key]) for key in CHOICES if key in values}
     if choices.get("link") == "serial" and sys.platform == "win32":
         raise SettingsError("--sim link=serial needs a pseudo-terminal. On Windows, use vxi11.")
+    if "standby_sum" in values and values.keys() & {"standby_current", "lcd_standby_current"}:
+        raise SettingsError(
+            "--sim standby_sum sets the standby current of both rails. "
+            "Drop it, or drop the key for one rail."
+        )
     if choices.get("miswire") == "allseg":
         fitted = _with_other_strap(fitted)
     return Settings(
@@ -195,7 +170,7 @@ def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
         part={
             key: _part_value(key, value, fitted)
             for key, value in values.items()
-            if key in NUMBERS or key in DEFECTS
+            if key in PART_KEYS
         },
         **choices,
     )
@@ -219,13 +194,10 @@ def _with_other_strap(part: Datasheet | None) -> Datasheet:
 
 
 def _number(key: str, value: str) -> float:
-    low, high, meaning = (RIG_NUMBERS | NUMBERS)[key]
-    with suppress(ValueError):
-        if low <= float(value) <= high:
-            return float(value)
-    raise SettingsError(
-        f"--sim {key}={value}: give a plain number from {low:g} to {high:g}. {meaning}"
-    )
+    try:
+        return number_in(value, *RIG_NUMBERS[key])
+    except ValueError as error:
+        raise SettingsError(f"--sim {key}={value}: {error}") from None
 
 
 def _contact(key: str, value: str, part: Datasheet) -> str:
@@ -256,31 +228,7 @@ def _part_value(key: str, value: str, part: Datasheet | None) -> str:
     said = f"--sim {key}={value}"
     if part is None:
         raise SettingsError(f"{said} describes a part, but fitted=none. Drop one of the two.")
-    if key in DEFECTS:
-        return _defect(said, key, value.upper().replace(" ", ""), part)
-    _number(key, value)
-    if key == "lcd_current" and not part.eight_com:
-        raise SettingsError(
-            f"{said}: the {part.name} has no LCD current of its own. Use operating_current."
-        )
-    if key == "ddram_read" and not part.eight_com:
-        raise SettingsError(f"{said}: the {part.name}'s datasheet promises DDRAM reads. Drop it.")
-    return value
-
-
-def _defect(said: str, key: str, value: str, part: Datasheet) -> str:
-    form, example, _ = DEFECTS[key]
-    if not re.fullmatch(form, value):
-        raise SettingsError(f"{said} is malformed. Write it like {key}={example}.")
-    pins = re.findall(_PIN, value)
-    for pin in pins:
-        if pin not in part.pins:
-            raise SettingsError(
-                f"{said}: the {part.name} has no {pin}. "
-                f"Choose from COM0 to COM{part.coms - 1} and SEG0 to SEG{part.segs - 1}."
-            )
-    if len(set(pins)) < len(pins):
-        raise SettingsError(f"{said} names one pin twice. Name two different pins.")
-    if value == "BLK" and part.eight_com:
-        raise SettingsError(f"{said}: the {part.name} cannot blink. Choose another field.")
-    return value
+    try:
+        return checked_value(key, value, part)
+    except ValueError as error:
+        raise SettingsError(f"{said}: {error}") from None

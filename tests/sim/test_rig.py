@@ -16,7 +16,8 @@ from typer.testing import CliRunner
 from hilbench.cli.rig.sim import app
 from hilbench.errors import RigError, UsageError
 from hilbench.sim.chip.datasheets import DATASHEETS
-from hilbench.sim.chip.specimen import Specimen, open_points
+from hilbench.sim.chip.open_points import open_points
+from hilbench.sim.chip.specimen import Specimen
 from hilbench.sim.rig import VirtualRig
 from hilbench.sim.settings import CHOICES, KEYS, SettingsError, parse_pairs, read_settings
 from tests.sim.hands import PARTS, S35, S40, S96

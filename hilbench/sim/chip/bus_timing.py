@@ -2,10 +2,12 @@
 
 import math
 
-from hilbench.sim.chip.datasheets import Datasheet
+from hilbench.sim.chip.datasheets import TIMING_SYMBOLS, Datasheet, Timing
+from hilbench.sim.chip.i2c_slave import I2cSlave
 from hilbench.sim.violations import Violations
 
 _ROUNDING = 0.5e-9
+_ROWS = {symbol: row for row, symbol in TIMING_SYMBOLS.items()}
 
 
 class TimingCheck:
@@ -58,3 +60,31 @@ class TimingCheck:
             self._breach("tSU;STA", began - self._rose, table.start_setup)
             self._breach("tBUF", began - self._stopped, table.bus_free)
             self._started = ended
+
+
+class SlowPartCheck(TimingCheck):
+    """This check also upsets a part that needs more time than the master gives it."""
+
+    def __init__(self, slave: I2cSlave, violations: Violations) -> None:
+        super().__init__(slave.logic.part.sheet, violations)
+        self._slave = slave
+        # No time is long enough for this table, so that every one reaches _breach.
+        self._table = Timing(**dict.fromkeys(TIMING_SYMBOLS, math.inf))
+
+    def _breach(self, symbol: str, took: float, minimum: float) -> None:
+        row, logic = _ROWS[symbol], self._slave.logic
+        part = logic.part
+        allowed = getattr(part.sheet.timing, row)
+        super()._breach(symbol, took, allowed)
+        if row in part.needs_time or row in part.corners:
+            own = part.needs_time.get(row, allowed / 2)  # assumed for a row that is good at 3.3 V
+            if took < part.corners.value(row, own, logic.vdd):
+                self._slave.hurry(row)
+
+
+def timing_check(slave: I2cSlave, violations: Violations) -> TimingCheck:
+    """Return the check for this slave. A good part gets the faster one."""
+    part = slave.logic.part
+    if part.needs_time or any(row in part.corners for row in TIMING_SYMBOLS):
+        return SlowPartCheck(slave, violations)
+    return TimingCheck(part.sheet, violations)

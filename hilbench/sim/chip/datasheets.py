@@ -19,12 +19,24 @@ class Timing:
     stop_setup: float
 
 
+TIMING_SYMBOLS = {
+    "cycle": "tSCYC",
+    "high": "tHIGH",
+    "low": "tLOW",
+    "data_setup": "tSU;DAT",
+    "data_hold": "tHD;DAT",
+    "bus_free": "tBUF",
+    "start_hold": "tHD;STA",
+    "start_setup": "tSU;STA",
+    "stop_setup": "tSU;STO",
+}
 SLOW = Timing(10e-6, 4e-6, 4.7e-6, 250e-9, 250e-9, 4.7e-6, 4e-6, 4.7e-6, 4e-6)
 FAST = Timing(2.5e-6, 0.6e-6, 1.2e-6, 100e-9, 100e-9, 1.3e-6, 0.6e-6, 0.6e-6, 0.6e-6)
 
 BIAS_CURRENT = (0.5, 0.67, 1.0, 1.8)  # by SR code
 BLINK_HZ = (0.0, 0.3, 0.25, 2.0, 1.0, 1.0, 1.0, 1.0)  # by BLK code
 TEST_VDD = 3.3
+HIGHEST_SUPPLY = 5.5  # of the operating range
 SUPPLY_MAXIMUM = 6.5
 RAIL_MARGIN = 0.3  # how far a pin may pass a rail
 
@@ -47,6 +59,7 @@ class Datasheet:
     ron: float = 3000.0
     operating_typical: float = 6e-6
     operating_maximum: float = 20e-6
+    lowest_supply: float = 2.7
 
     @property
     def eight_com(self) -> bool:
@@ -56,6 +69,14 @@ class Datasheet:
     @cached_property
     def pins(self) -> tuple[str, ...]:
         return (*(f"COM{n}" for n in range(self.coms)), *(f"SEG{n}" for n in range(self.segs)))
+
+    @property
+    def address_lines(self) -> range:
+        return range((self.registers - 1).bit_length())
+
+    def most_low_input(self, vdd: float) -> float:
+        """Return the datasheet's maximum VIL, in volts."""
+        return 0.4 if self.eight_com else self.input_low * vdd
 
     def least_high_input(self, vdd: float) -> float:
         """Return the datasheet's minimum VIH, in volts."""
@@ -95,6 +116,7 @@ DATASHEETS = {
             ron=3500.0,
             operating_typical=2.5e-6,
             operating_maximum=5e-6,
+            lowest_supply=2.5,
         ),
         _CN91C4S48,
         replace(_CN91C4S48, name="CN91C4S96", segs=96, registers=0x60),

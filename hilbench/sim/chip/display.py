@@ -14,6 +14,7 @@ from hilbench.sim.circuit.source import Floats
 Indexes = NDArray[np.int64]
 Transient = tuple[Floats, float]  # volts at the start of each step, and their time constant
 
+BY_FRAME, WITHIN_A_LINE, BETWEEN_LINES = "by frame", "within a line", "between lines"
 EDGE_TAU = 8e-6  # the output buffers at normal bias current
 SPIKE_TAU = 20e-6
 PULSE_DECAY = 3.0  # time constants of the supply's current pulse in one step
@@ -22,14 +23,25 @@ _LANDMARKS = np.array([0, 0.01, 0.3, 1, 2, 5, 10, 15, 20, 30, 50, 100, 200]) * 1
 
 
 @cache
-def _pattern(coms: int, bias: int, by_frame: bool, flip: bool, com: int, cell: int) -> Indexes:
-    """Return the level numbers of a COM, or with com = -1 those of a SEG."""
+def _pattern(
+    coms: int, bias: int, flip: bool, form: str, polarity: str, com: int, shown: int, blank: int
+) -> Indexes:
+    """Return the level numbers of a COM, or with com = -1 those of a SEG.
+
+    `form` is the scan's inversion, and `polarity` is the inversion that this output follows.
+    """
     step = np.arange(2 * coms)
-    slot, second = (step % coms, step // coms) if by_frame else (step // 2, step % 2)
+    slot = step // 2 if form == WITHIN_A_LINE else step % coms
+    second = {
+        BY_FRAME: step // coms,
+        WITHIN_A_LINE: step % 2,
+        # Each frame begins in the other polarity, or every pixel would carry DC.
+        BETWEEN_LINES: (step + step // coms) % 2,
+    }[polarity]
     if com >= 0:
         first = np.tile(np.where(slot == com, 0, bias - 1), (2, 1))
     else:
-        lit = np.array([[cell], [0]]) >> (coms - 1 - slot) & 1
+        lit = np.array([[shown], [blank]]) >> (coms - 1 - slot) & 1
         first = np.where(lit, bias, bias - 2)
     return np.where(second != flip, bias - first, first)
 
@@ -55,18 +67,22 @@ class DisplayScan:
         coms, segs = part.sheet.coms, part.sheet.segs
         self.steps = 2 * coms
         self.frame = 1 / part.frame_hz[mode.fr]
-        self.step = self.frame / (coms if mode.lf else 2 * coms)
+        self._form = form = BY_FRAME if mode.lf else part.answers["line_inversion"]
+        self.step = self.frame / (2 * coms if form == WITHIN_A_LINE else coms)
         self.origin: float = before.origin if before and before.step == self.step else at
-        self.blink_hz = part.blink_hz[mode.blk]
+        steady = mode.aon and part.answers.get("blink_with_aon") == "none"
+        self.blink_hz = 0.0 if steady else part.blink_hz[mode.blk]
         self.blink_origin: float = (
             before.blink_origin if before and before.mode.blk == mode.blk else at
         )
+        self._ddram = logic.cells[:segs]
         if mode.aoff or mode.aon:
             self._cells = [0 if mode.aoff else (1 << coms) - 1] * segs
         else:
-            self._cells = logic.cells[:segs]
+            self._cells = self._ddram
         flip = part.answers["first_polarity"] == "COM high"
-        self._scheme = (coms, part.sheet.bias, bool(mode.lf), flip)
+        self._scheme = (coms, part.sheet.bias, flip, form)
+        self._ignored = part.output_defects.dead_on_pin
         self.edge_tau = EDGE_TAU / BIAS_CURRENT[mode.sr]
         self.steady, self.pulsed = self._current_shares()
 
@@ -74,32 +90,59 @@ class DisplayScan:
         """Return the steady and pulsed shares, which add to 1 under the datasheet's conditions."""
         part, mode, coms = self.part, self.mode, self.part.sheet.coms
         bias = 0.35 if part.answers["sr_effect"] == "strong" else 0.12
-        steady = 0.2 + bias * BIAS_CURRENT[mode.sr] / BIAS_CURRENT[0]
+        order = part.output_defects.current_order
+        steady = 0.2 + bias * (BIAS_CURRENT[mode.sr] / BIAS_CURRENT[0]) ** order.get("SR", 1)
         if mode.ulp and part.answers["ulp_effect"] == "strong":
             steady *= 0.6
         inner = (1 << coms - 1) - 1
         changes = sum(((cell ^ cell >> 1) & inner).bit_count() for cell in self._cells)
         picture = 0.7 + 0.3 * changes / (len(self._cells) * (coms - 1))
-        rate = part.frame_hz[mode.fr] / part.frame_hz[0] * (1.0 if mode.lf else 1.6)
+        rate = (part.frame_hz[mode.fr] / part.frame_hz[0]) ** order.get("FR", 1)
+        rate *= (1.0 if mode.lf else 1.6) ** order.get("LF", 1)
         return steady, (0.8 - bias) * picture * rate * part.sheet.contrast(mode.evr)
 
-    def levels(self, vdd: float, vlcd: float) -> Floats:
-        """Return the volts of each level, from the bottom up."""
-        part = self.part
+    def levels(self, vdd: float, vlcd: float, output: str = "") -> Floats:
+        """Return the volts of each level from the bottom up, for one output or for the ladder."""
+        part, ignored = self.part, self._ignored.get(output)
+        if ignored == "EN":
+            return np.zeros(len(part.level_shares))
         bottom, top = (vlcd, vdd) if part.sheet.vlcd_is_bottom else (0.0, vlcd)
-        drive = max(0.0, top - bottom) * part.sheet.contrast(self.mode.evr) * part.drive_gain
+        supply = max(0.0, top - bottom)
+        contrast = part.sheet.contrast(0 if ignored == "EVR" else self.mode.evr)
+        drive = supply * contrast * part.corners.value("drive_gain", part.drive_gain, supply)
         if part.answers.get("evr_moves") == "bottom":
             bottom = top - drive
-        return np.array([bottom + drive * share for share in (0, *part.bias_levels, 1)])
+        return np.array([bottom + drive * share for share in part.level_shares])
 
     def _numbers(self, output: str) -> Indexes:
-        number = int(output[3:])
-        com, cell = (number, 0) if output.startswith("COM") else (-1, self._cells[number])
-        return _pattern(*self._scheme, com, cell)
+        number, polarity, ignored = int(output[3:]), self._form, self._ignored.get(output)
+        if ignored == "LF":
+            polarity = self.part.answers["line_inversion"]
+        elif ignored == "LINE":
+            polarity = BY_FRAME
+        if output.startswith("COM"):
+            return _pattern(*self._scheme, polarity, number, 0, 0)
+        return _pattern(*self._scheme, polarity, -1, *self._pixels(number, ignored))
+
+    def _pixels(self, seg: int, ignored: str | None) -> tuple[int, int]:
+        """Return the pixels that a SEG lights in the picture, and in the blank half of a blink."""
+        mode, shown = self.mode, self._cells[seg]
+        if ignored == "AON" and not mode.aoff:
+            shown = self._ddram[seg]
+        elif ignored == "AOFF":
+            shown = (1 << self.part.sheet.coms) - 1 if mode.aon else self._ddram[seg]
+        blank = shown if ignored == "BLK" else 0
+        stuck = self.part.output_defects.stuck_pixel
+        if stuck and stuck.place == seg:
+            return stuck.force(shown), stuck.force(blank)
+        return shown, blank
 
     def volts(self, output: str, vdd: float, vlcd: float) -> Floats:
-        table = self.levels(vdd, vlcd)[self._numbers(output)]
-        return table + self.part.dc_offset if output.startswith("SEG") else table
+        offset = self.part.output_defects.pin_offset.get(output, 0.0)
+        if output.startswith("SEG"):
+            offset += self.part.dc_offset
+        table: Floats = self.levels(vdd, vlcd, output)[self._numbers(output)] + offset
+        return table
 
     @cached_property
     def step_changes(self) -> Floats:
@@ -107,16 +150,24 @@ class DisplayScan:
 
         There is a row for each output, in pin order, which holds a flattened table.
         """
-        sheet = self.part.sheet
-        sources = [*((com, 0) for com in range(sheet.coms)), *((-1, cell) for cell in self._cells)]
-        numbers = np.array([_pattern(*self._scheme, *source) for source in sources])
-        shares = np.array([0, *self.part.bias_levels, 1])[numbers]
+        part, pins = self.part, self.part.sheet.pins
+        coms = part.sheet.coms
+        sources = [*((com, 0) for com in range(coms)), *((-1, cell) for cell in self._cells)]
+        numbers = np.array([_pattern(*self._scheme, self._form, *source, 0) for source in sources])
+        stuck = part.output_defects.stuck_pixel
+        for output in (*self._ignored, *([f"SEG{stuck.place}"] if stuck else [])):
+            numbers[pins.index(output)] = self._numbers(output)
+        shares = np.array(part.level_shares)[numbers]
+        for output, ignored in self._ignored.items():
+            swing = {"EN": 0.0, "EVR": 1 / part.sheet.contrast(self.mode.evr)}
+            shares[pins.index(output)] *= swing.get(ignored, 1.0)
         changes: Floats = shares - np.roll(shares, 1, axis=2)
         return changes.reshape(len(sources), -1)
 
     def spikes(self, output: str, vdd: float, vlcd: float) -> Floats:
         """Return the spike, in volts, that a COM gets as each idle step begins."""
-        bias, levels, numbers = self.part.sheet.bias, self.levels(vdd, vlcd), self._numbers(output)
+        bias, numbers = self.part.sheet.bias, self._numbers(output)
+        levels = self.levels(vdd, vlcd, output)
         size = min(1.15, (levels[-1] - levels[0]) / bias) * self.part.spike
         table: Floats = size * ((numbers == bias - 1) * 1.0 - (numbers == 1))
         return table

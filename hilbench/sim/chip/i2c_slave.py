@@ -29,15 +29,29 @@ class I2cSlave:
         self._byte = 0
         self._sending = False
         self._more = False
+        self._misses_condition = False
+
+    def hurry(self, row: str) -> None:
+        """Suffer from an edge that comes sooner than this part needs for a timing row."""
+        if row in ("start_setup", "bus_free", "stop_setup"):
+            self._misses_condition = True
+        elif self._state != _LOST:
+            self._state = _IDLE
 
     def start(self, at: float) -> None:
-        if self._state != _LOST and at >= self._ready_at:
+        self.logic.age(at)
+        if self._misses_condition:
+            self._misses_condition = False
+        elif self._state != _LOST and at >= self._ready_at:
             self._state, self._clocks, self._byte = _ADDRESSED, 0, 0
             self._sending = self.pulls_sda = False
             self._last_rise = -math.inf
 
     def stop(self) -> None:
-        self._state, self.pulls_sda = _IDLE, False
+        if self._misses_condition:
+            self._misses_condition = False
+        else:
+            self._state, self.pulls_sda = _IDLE, False
 
     def rise(self, at: float, sda: bool) -> None:
         if self._state <= _IDLE:
@@ -56,15 +70,14 @@ class I2cSlave:
             self._byte = self._byte << 1 | sda
             if self._state == _DATA:
                 if clocks % self._cell_bits == 0:
-                    self.logic.write_cell(self._byte)
+                    self.logic.write_cell(self._byte, at)
                     self._byte = 0
             elif clocks == 8:
                 self._take(self._byte)
 
     def _take(self, byte: int) -> None:
         if self._state == _COMMANDS:
-            self.logic.command(byte)
-            if not byte & 0x80:
+            if not self.logic.command(byte):
                 self._state = _DATA
         elif byte >> 1 != ADDRESS:
             self._state = _IDLE

@@ -3,7 +3,10 @@
 import random
 from dataclasses import dataclass, replace
 
+from hilbench.sim.chip.datasheets import TEST_VDD
+from hilbench.sim.chip.ddram import Ddram
 from hilbench.sim.chip.specimen import Specimen
+from hilbench.sim.defects.bits import HeldBit
 from hilbench.sim.violations import Violations
 
 
@@ -21,9 +24,13 @@ class Registers:
     aon: int = 0
     aoff: int = 0
 
+    def hold(self, bit: HeldBit[str] | None) -> None:
+        if bit:
+            setattr(self, bit.place, bit.force(getattr(self, bit.place)))
+
 
 class ControlLogic:
-    """The logic lives from a power-up to the next power-down. A cell holds COM0 in its top bit."""
+    """The logic lives from a power-up to the next power-down."""
 
     def __init__(
         self,
@@ -35,39 +42,71 @@ class ControlLogic:
         vlcd: float,
     ) -> None:
         self.part = part
-        self.vlcd = vlcd
+        self.vdd, self.vlcd = TEST_VDD, vlcd  # the circuit keeps these up to date
         self.changed = False
         self._sheet = sheet = part.sheet
         self._violations = violations
-        self.cells = [0] * sheet.registers
-        for address in range(sheet.registers):
-            self._store(address, dice.getrandbits(sheet.coms))
+        self._defects = part.logic_defects
+        self._host_evr = 0  # the code that was sent, whatever a bad part made of it
+        self.ddram = Ddram(part, dice)
+        self.cells = self.ddram.cells
         self._reset()
         if not reset:
             bits = dice.getrandbits
             self.registers = Registers(bits(2), bits(1), bits(2), 0, bits(1), bits(5), 0, bits(1))
+            self.registers.hold(self._defects.stuck_register)
 
     def _defaults(self) -> Registers:
         return Registers(lf=int(self._sheet.eight_com))
 
     def _reset(self) -> None:
         self.registers = self._defaults()
+        self.registers.hold(self._defects.stuck_register)
         self.address = 0
         self._counting = False  # data has been written since the address was loaded
         self._high_bits = 0
-        self._host_chose_evr = False
+
+    def _software_reset(self) -> None:
+        before = self.registers
+        self._reset()
+        if missed := self._defects.reset_misses:
+            self.registers.hold(replace(missed, level=getattr(before, missed.place) & missed.mask))
+
+    def lose_state(self) -> None:
+        """Lose what a part with `loses_state_below` loses in a dip of its supply."""
+        if self._defects.loses_ddram:
+            self.ddram.scramble()
+        if self._defects.loses_registers:
+            self._reset()
+
+    def age(self, at: float) -> None:
+        """Let a forgetful cell forget, if its time has come."""
+        if at >= self.ddram.forgets_at:
+            self.ddram.forget()
+            self.changed = True
 
     def in_effect(self) -> Registers:
         """Return the registers as the analog side obeys them."""
-        dead = self.part.dead_field
-        return replace(self.registers, **({dead: getattr(self._defaults(), dead)} if dead else {}))
+        defects, mode = self._defects, replace(self.registers)
+        if dead := defects.dead_field:
+            setattr(mode, dead, getattr(self._defaults(), dead))
+        mode.hold(defects.dead_bit)
+        if defects.swapped_codes:
+            field, swaps = defects.swapped_codes
+            code = getattr(mode, field)
+            setattr(mode, field, swaps.get(code, code))
+        return mode
 
-    def command(self, byte: int) -> None:
+    def command(self, sent: int) -> bool:
+        """Carry out a command, and return whether the next byte is a command too."""
         self.changed = True
-        if self._sheet.eight_com:
-            self._eight_com_command(byte & 0x7F)
-        else:
-            self._four_com_command(byte & 0x7F)
+        eight_com, byte = self._sheet.eight_com, self._defects.misread(sent)
+        if eight_com:
+            self._check_command(sent & 0x7F)
+        if not self._defects.ignores(byte):
+            (self._eight_com_command if eight_com else self._four_com_command)(byte & 0x7F)
+            self.registers.hold(self._defects.stuck_register)
+        return byte >= 0x80
 
     def _four_com_command(self, code: int) -> None:
         now = self.registers
@@ -82,7 +121,7 @@ class ControlLogic:
         elif code < 0x70:  # ICSET
             self._high_bits = (code >> 2 & 1) << 5 | (code & self._sheet.has_p6) << 6
             if code & 2:
-                self._reset()
+                self._software_reset()
         elif code < 0x78:  # BLKCTL
             now.blk = code & 7
         else:  # APCTL
@@ -93,26 +132,33 @@ class ControlLogic:
         if code < 0x40:  # ADSET
             self._load(code, registers=2)
         elif code < 0x60:  # EVRSET
-            now.evr, self._host_chose_evr = code & 31, True
-            self.check_evr()
+            now.evr = code & 31
         elif code < 0x70:  # DISCTL
             now.fr, now.sr = code >> 2 & 3, code & 3
         elif code < 0x78:  # ICSET
             now.lf, now.en = code >> 2 & 1, code & 1
             if code & 2:
-                if code & 5:
-                    self._violations.add("Forbidden command", "reset sent with LF or EN set")
-                self._reset()
+                self._software_reset()
         elif code < 0x7C:  # APCTL
             now.aon, now.aoff = code >> 1 & 1, code & 1
-        else:
+
+    def _check_command(self, code: int) -> None:
+        """Log what the CN90C8S35's datasheet forbids the host to send."""
+        if 0x40 <= code < 0x60:
+            self._host_evr = code & 31
+            self.check_evr()
+        elif code & 0x7A == 0x72:
+            self._host_evr = 0
+            if code & 5:
+                self._violations.add("Forbidden command", "reset sent with LF or EN set")
+        elif code >= 0x7C:
             self._violations.add("Forbidden command", f"{code | 0x80:02X}h is not defined")
 
     def check_evr(self) -> None:
         """Log an EVR code that breaks CN90C8S35 section 14. EVR 0, the reset state, is allowed."""
-        evr = self.registers.evr
+        evr = self._host_evr
         v0 = self.vlcd * self._sheet.contrast(evr)
-        if self._host_chose_evr and evr and self.vlcd > 1 and (self.vlcd - v0 <= 0.3 or v0 <= 2.5):
+        if evr and self.vlcd > 1 and (self.vlcd - v0 <= 0.3 or v0 <= 2.5):
             self._violations.add(
                 "Forbidden EVR code",
                 f"EVR {evr} at VLCD = {self.vlcd:.2f} V gives V0 = {v0:.3f} V; "
@@ -123,20 +169,14 @@ class ControlLogic:
         self.address = address if address < self._sheet.registers + registers else 0
         self._counting = False
 
-    def _store(self, address: int, value: int) -> None:
-        stuck = self.part.stuck_bit
-        if stuck and stuck[0] == address:
-            value = value | stuck[1] if stuck[2] else value & ~stuck[1]
-        self.cells[address] = value
-
-    def write_cell(self, value: int) -> None:
+    def write_cell(self, value: int, at: float) -> None:
         self.changed = True
         if self.address >= len(self.cells):
             if self._counting:
                 return
             self.address = 0  # a register's address is out of range for writing
-        self._store(self.address, value)
-        self.address += 1
+        self.ddram.write(self.address, value, at)
+        self.address = self.ddram.after(self.address)
         self._counting = True
         wrap = self.part.answers["write_wrap"]
         if wrap == "after the last SEG" and self.address == self._sheet.segs:
@@ -155,10 +195,14 @@ class ControlLogic:
             return (values[index] if index < len(values) else 0), True
         if not self.part.reads_ddram:
             return 0xFF, False
-        byte = 0
-        for _ in range(8 // self._sheet.coms):
-            byte = byte << self._sheet.coms | self.cells[self.address]
-            self.address = (self.address + 1) % len(self.cells)
+        ddram, answers = self.ddram, self.part.answers
+        byte = ddram.read(self.address)
+        self.address = ddram.after(self.address) % len(self.cells)
+        if self._sheet.eight_com:
+            return byte, answers["read_length"] == "any"
+        byte = byte << 4 | ddram.read(self.address)
+        if answers["read_step"] == "two addresses":
+            self.address = ddram.after(self.address) % len(self.cells)
         return byte, True
 
     def _register_bytes(self) -> tuple[int, ...]:

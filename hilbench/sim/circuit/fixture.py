@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from hilbench.sim.chip.bus_timing import TimingCheck
+from hilbench.sim.chip.bus_timing import timing_check
 from hilbench.sim.chip.display import DisplayScan
 from hilbench.sim.chip.i2c_slave import I2cSlave
 from hilbench.sim.chip.ratings import check_ratings
@@ -129,12 +129,18 @@ class Circuit:
     def advance(self, to: float) -> None:
         while True:
             move_at = self._moves[0][0] if self._moves else math.inf
-            due = min(move_at, self._scan_ends, *(ramp.until for ramp in self._ramps.values()))
+            forgets_at = self.logic.ddram.forgets_at if self.logic else math.inf
+            ramp_ends = (ramp.until for ramp in self._ramps.values())
+            due = min(move_at, forgets_at, self._scan_ends, *ramp_ends)
             if due > max(to, self.time):
                 break
             self._pass(due)
             if due == move_at:
                 self._move_contact(*self._moves.pop(0)[1:])
+                continue
+            if self.logic and due == forgets_at:
+                self.logic.age(self.time)
+                self._after_bus()
                 continue
             if due == self._scan_ends:
                 self._scan, self._scan_ends = None, math.inf
@@ -187,7 +193,7 @@ class Circuit:
         self.bus.attach(self.time, None, None)
 
     def _follow_vdd(self, part: Specimen, vdd: float, vlcd: float) -> None:
-        if vdd < part.min_vdd:
+        if not part.min_vdd <= vdd <= part.max_vdd:
             if self.logic:
                 self._sleep()
         elif self.logic is None:
@@ -201,8 +207,11 @@ class Circuit:
                 self.logic, self._bus_dice, ready_at=self.time + WAKE_TIME, reset=reset
             )
             on_bus = self.seating.open_contacts.isdisjoint(self.bus.lines)
-            check = TimingCheck(part.sheet, self.violations) if on_bus else None
+            check = timing_check(slave, self.violations) if on_bus else None
             self.bus.attach(self.time, slave, check)
+            self._follow_registers(self.logic)
+        elif vdd < part.logic_defects.loses_state_below <= self.logic.vdd:
+            self.logic.lose_state()
             self._follow_registers(self.logic)
         self._reset.follow(self.time, vdd, part.min_vdd)
 
@@ -224,6 +233,8 @@ class Circuit:
             self.drives["pin"],
             self._harness,
             self._conditions,
+            self.seating.leak,
+            self.logic.ddram.leakage() if self.logic else 0.0,
         )
 
     def refresh(self) -> None:
@@ -232,9 +243,11 @@ class Circuit:
         stops = [BOTTOM_VOLTS]
         if self.part:
             self._follow_vdd(self.part, state.vdd, state.vlcd)
-            if state.awake != (self.logic is not None):
+            dip = self.part.logic_defects.loses_state_below
+            if dip or state.awake != (self.logic is not None):
                 state = self._state()
-            stops += [self.part.min_vdd, self.part.min_vdd - 1e-3]
+            stops += [self.part.min_vdd, self.part.min_vdd - 1e-3, self.part.max_vdd + 1e-3]
+            stops += [dip - 1e-3] if dip else []
 
         def load(rail: str, volts: float) -> float:
             there = state if volts == getattr(state, rail) else self._state(**{rail: volts})
@@ -249,7 +262,7 @@ class Circuit:
         self._connect_bus(state)
         self._check_limits(state, self._input_volts())
         if self.logic:
-            self.logic.vlcd = state.vlcd
+            self.logic.vdd, self.logic.vlcd = state.vdd, state.vlcd
             if all(ramp.until == math.inf for ramp in self._ramps.values()):
                 self.logic.check_evr()
         siemens = 1 / self._conditions.pull_up
@@ -296,7 +309,11 @@ class Circuit:
         supply = state.vdd if self._wiring.has_shifter else ADAPTER_VOLTS
         for name, line in self.bus.lines.items():
             part = None if name in self.seating.open_contacts else self.part
-            net = state.net(name)
+            net, leakage, part_siemens = state.net(name), 0.0, 0.0
+            if part:
+                leakage = part.corners.value("input_leakage", part.input_leakage, state.vdd)
+                vol = part.corners.value("vol", part.vol, state.vdd)
+                part_siemens = 1 / (vol / VOL_AMPS + rig.ito)
             connections = Connections(
                 pull_up=rig.pull_up,
                 farads=rig.bus_capacitance - (0.0 if len(net) > 1 else rig.mux_bus_capacitance),
@@ -304,8 +321,8 @@ class Circuit:
                 high=self._follower("logic_high", supply),
                 low=self._follower("logic_low", 0.0),
                 vdd=state.vdd,
-                leakage=part.input_leakage if part else 0.0,
-                part_siemens=1 / (part.vol / VOL_AMPS + rig.ito) if part else 0.0,
+                leakage=leakage,
+                part_siemens=part_siemens,
                 probe_siemens=state.probe_siemens(net),
                 lifted=LIFTS[name] in self._closed,
                 stuck=self.sda_stuck and name == "SDA",

@@ -14,6 +14,7 @@ from hilbench.sim.circuit.capacitance import Harness, Node, StepResponse, leak_a
 from hilbench.sim.circuit.source import INSULATION, Floats, connect
 from hilbench.sim.circuit.wiring import PIN_SMU
 from hilbench.sim.conditions import Conditions
+from hilbench.sim.defects.outputs import Leak
 from hilbench.sim.ports import Drive
 
 TEST_VLCD = 5.0  # CN90C8S35 section 11.3
@@ -53,6 +54,8 @@ class CircuitState:
     smu: Drive
     harness: Harness
     conditions: Conditions
+    leak: Leak | None
+    cell_leakage: float  # amperes from VDD
 
     def net(self, node: str) -> frozenset[str]:
         return self.nets.get(node) or frozenset((node,))
@@ -85,37 +88,67 @@ class CircuitState:
         part = self.part
         if part is None or self._all_float:
             return {}
+        running = self.scan is not None
         return {
-            self.pads[pad]: 1 / part.ron[self.pads[pad]] for pad in sorted(net & self.pads.keys())
+            self.pads[pad]: 1 / part.output_ohms(self.pads[pad], self.vdd, running=running)
+            for pad in sorted(net & self.pads.keys())
         }
 
     @cached_property
-    def _off_level(self) -> float:
-        high = self.part and self.part.answers.get("display_off_level") == "top rail"
-        return self.vlcd if high else 0.0
+    def _off_levels(self) -> dict[str, float]:
+        """Return the volts of each output that does not rest at ground with the display off."""
+        if (part := self.part) is None:
+            return {}
+        top = self.vdd if part.sheet.vlcd_is_bottom else self.vlcd
+        if part.answers.get("display_off_level") == "top rail":
+            return dict.fromkeys(part.sheet.pins, top)
+        return {pin: top for pin, mode in part.output_defects.dead_on_pin.items() if mode == "OFF"}
 
     @cached_property
     def _solved(self) -> dict[frozenset[str], NetSolution]:
         return {}
 
+    @cached_property
+    def _zero(self) -> Floats:
+        return np.zeros((2, self.scan.steps) if self.scan else (1, 1))
+
+    def _sources(self, outputs: Mapping[str, float]) -> list[tuple[Floats, float]]:
+        """Return the volts behind each of these outputs, with its conductance."""
+        if scan := self.scan:
+            return [(scan.volts(name, self.vdd, self.vlcd), g) for name, g in outputs.items()]
+        return [(self._zero + self._off_levels.get(name, 0.0), g) for name, g in outputs.items()]
+
+    def _combine(
+        self, net: frozenset[str], sources: list[tuple[Floats, float]]
+    ) -> tuple[Floats, float]:
+        """Return the volts and siemens of these sources in parallel, loaded by the net's probes."""
+        siemens = INSULATION + self.probe_siemens(net) + sum(g for _, g in sources)
+        return sum((level * (g / siemens) for level, g in sources), self._zero), siemens
+
+    def _through_leak(self, net: frozenset[str]) -> list[tuple[Floats, float]]:
+        """Return what a leak joins to this net, as one more source."""
+        leak = self.leak
+        if leak is None or net.isdisjoint(leak.ends):
+            return []
+        if len(leak.ends) == 1:
+            return [(self._zero, 1 / leak.ohms)]
+        if net.issuperset(leak.ends):
+            return []
+        far = self.net(next(end for end in leak.ends if end not in net))
+        if PIN_SMU in far:  # its limit is not linear, so that side is solved first
+            return [(self.solve(far).volts, 1 / leak.ohms)]
+        volts, siemens = self._combine(far, self._sources(self._outputs(far)))
+        return [(volts, 1 / (leak.ohms + 1 / siemens))]
+
     def solve(self, net: frozenset[str]) -> NetSolution:
         if net in self._solved:
             return self._solved[net]
-        scan, outputs = self.scan, self._outputs(net)
-        zero = np.zeros((2, scan.steps) if scan else (1, 1))
-        sources = [
-            (scan.volts(output, self.vdd, self.vlcd) if scan else zero + self._off_level, g)
-            for output, g in outputs.items()
-        ]
-        siemens = INSULATION + self.probe_siemens(net) + sum(outputs.values())
-        volts, amps, limited = (
-            sum((level * (g / siemens) for level, g in sources), zero),
-            zero,
-            zero,
-        )
+        outputs = self._outputs(net)
+        sources = self._sources(outputs)
+        volts, siemens = self._combine(net, sources + self._through_leak(net))
+        amps = limited = rail = self._zero
         if PIN_SMU in net:
             volts, amps, limited = connect(self.smu, volts, siemens)
-        rail = zero
         for level, g in sources:
             # An output at ground takes nothing from the supply, and none feeds it.
             rail = rail + np.maximum(level - volts, 0) * (level > 0) * g
@@ -190,14 +223,15 @@ class CircuitState:
 
     @cached_property
     def _pin_load(self) -> Floats | None:
-        """Return what probes, shorts, the pin SMU and capacitance draw through the outputs."""
-        if self.scan is None and not self._off_level:
+        """Return what probes, shorts, leaks, the pin SMU and capacitance draw from the outputs."""
+        if self.scan is None and not self._off_levels:
             return None
+        leaky = [self.net(end) for end in self.leak.ends] if self.leak else []
         loaded = [
             self.solve(net).rail_amps
-            for net in dict.fromkeys(self.nets.values())
+            for net in dict.fromkeys((*self.nets.values(), *leaky))
             if (outputs := len(self._outputs(net)))
-            and (outputs > 1 or PIN_SMU in net or self.probe_siemens(net))
+            and (outputs > 1 or PIN_SMU in net or self.probe_siemens(net) or net in leaky)
         ]
         if self._charging is not None:
             loaded.append(self._charging)
@@ -210,7 +244,9 @@ class CircuitState:
             return 0.0
         if self.scan is None:
             if rail == "vdd":
-                return part.standby_current * min(vdd, 1.0)
+                return part.corners.value("standby_current", part.standby_current, vdd) * min(
+                    vdd, 1.0
+                )
             return part.lcd_standby_current * min(vlcd, 1.0)
         if rail == "vdd":
             whole = part.sheet.eight_com or part.sheet.vlcd_is_bottom
@@ -228,7 +264,8 @@ class CircuitState:
         load = self._pin_load if feeder in pins else None
         if feeder == "vdd" and rail == "vlcd" and self._charging is not None:
             load = -self._charging  # the same charge leaves by the bottom rail
-        leak = self.conditions.socket_leakage * self.vdd / TEST_VDD if rail == "vdd" else 0.0
+        socket = self.conditions.socket_leakage * self.vdd / TEST_VDD
+        leak = socket + self.cell_leakage if rail == "vdd" else 0.0
         if self.scan is None:
             return own + leak, 0.0, load
         return own * self.scan.steady + leak, own * self.scan.pulsed, load
