@@ -138,7 +138,7 @@ def test_one_key_moves_no_other_draw():
 
 @pytest.mark.parametrize("chip", PARTS)
 def test_good_parts_lie_inside_the_limits_and_meet_every_answer(chip):
-    parts = [truth(chip, serial=str(n)) for n in range(200)]
+    parts = [truth(chip, serial=str(n), seed=1) for n in range(200)]
     for part in parts:
         assert part["defect"] is None
         assert part["standby_current"] < 0.5e-6
@@ -235,7 +235,7 @@ def test_at_the_real_pace_the_bus_takes_wall_time(hands):
 
 def test_keys_are_listed_and_documented():
     listed = CliRunner().invoke(app, ["keys"]).output
-    manual = (ROOT / "docs/virtual-rig.md").read_text(encoding="utf-8")
+    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/virtual-*.md"))
     assert [key for key in KEYS if f"{key}=" not in listed or f"`{key}" not in manual] == []
 
 

@@ -44,7 +44,7 @@ class ControlLogic:
         self.part = part
         self.vdd, self.vlcd = TEST_VDD, vlcd  # the circuit keeps these up to date
         self.changed = False
-        self._sheet = sheet = part.sheet
+        self._sheet = part.sheet
         self._violations = violations
         self._defects = part.logic_defects
         self._host_evr = 0  # the code that was sent, whatever a bad part made of it

@@ -22,7 +22,7 @@ def first_polarity_low(rig, levels, top):
     ],
 )
 def test_four_com_levels_follow_the_tables(hands, seed, disctl, period, com0, seg0):
-    rig = hands(S96, frame_hz=72, seed=seed).power()
+    rig = hands(S96, frame_hz=72, seed=seed, answer="line_inversion:within a line").power()
     rig.send(f"{disctl} E8 00 80 | C8")
     for pin, thirds in (("COM0", com0), ("SEG0", seg0)):
         levels = rig.steps(pin, 8, period / 8) / 1.1
