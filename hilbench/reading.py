@@ -1,15 +1,53 @@
-"""One measured value, with what is needed to judge it."""
+"""One measured value, with what is needed to judge it, and arithmetic on such values."""
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+
+from hilbench.errors import UsageError
 
 Conditions = Mapping[str, str | int | float]
+
+NUMBERS = (float, int, Real, Decimal)
+_SENTINEL = 9e37  # instruments answer 9.9e37 or 9.91e37 for "no reading"
+# Each unit that arithmetic can name, as powers of the volt, the ampere and the second.
+_POWERS = {
+    "": (0, 0, 0),
+    "V": (1, 0, 0),
+    "A": (0, 1, 0),
+    "s": (0, 0, 1),
+    "Hz": (0, 0, -1),
+    "Ω": (1, -1, 0),
+    "W": (1, 1, 0),
+    "C": (0, 1, 1),
+    "F": (-1, 1, 1),
+    "J": (1, 1, 1),
+    "V/s": (1, 0, -1),
+}
+
+
+def as_number(value: object) -> float | None:
+    """Return None for anything that is not a real, finite reading. True is not a number."""
+    # The plain types first, since asking an abstract class is slow.
+    if type(value) is bool or not isinstance(value, NUMBERS):
+        return None
+    try:
+        number = float(value)
+    except (OverflowError, ValueError):
+        return None
+    return number if abs(number) < _SENTINEL else None
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A value in base SI units. `uncertainty` is expanded (k = 2)."""
+    """A value in base SI units. `uncertainty` is expanded (k = 2).
+
+    Readings add, subtract, multiply and divide, with each other and with plain numbers. The
+    errors of two readings are taken to be independent. The result is always a plain Reading.
+    """
 
     value: float
     unit: str = ""
@@ -21,14 +59,142 @@ class Reading:
     # The ideal value, for limits that are a tolerance around one.
     nominal: float | None = None
     note: str = ""
-    # Why no limit can apply, such as a pin that the datasheet allows to float.
+    # Why no built-in limit can apply, such as a pin that the datasheet allows to float.
     unjudged: str = ""
-    # A source's limit held it, so the true value lies further out. It can fail, but never pass.
+    # A source's limit held it, so the true value is further from zero. It can fail, never pass.
     clamped: bool = False
+    # Why the value means nothing, so that it can neither pass nor fail.
+    invalid: str = field(default="", kw_only=True)
 
     def __float__(self) -> float:
         return float(self.value)
 
-    def __sub__(self, other: "Reading") -> "Reading":
-        uncertainty = math.hypot(self.uncertainty, other.uncertainty)
-        return Reading(self.value - other.value, self.unit, uncertainty)
+    def __add__(self, other: "Reading | float") -> "Reading":
+        return _sum(self, _operand(other, self.unit), operator.add)
+
+    def __radd__(self, other: float) -> "Reading":
+        return self + other
+
+    def __sub__(self, other: "Reading | float") -> "Reading":
+        return _sum(self, _operand(other, self.unit), operator.sub)
+
+    def __rsub__(self, other: float) -> "Reading":
+        return -self + other
+
+    def __mul__(self, other: "Reading | float") -> "Reading":
+        return _product(self, _operand(other, ""))
+
+    def __rmul__(self, other: float) -> "Reading":
+        return self * other
+
+    def __truediv__(self, other: "Reading | float") -> "Reading":
+        return _quotient(self, _operand(other, ""))
+
+    def __rtruediv__(self, other: float) -> "Reading":
+        return _quotient(_operand(other, ""), self)
+
+    def __neg__(self) -> "Reading":
+        return self * -1
+
+    def __abs__(self) -> "Reading":
+        return self * math.copysign(1, _value(self))
+
+    def why_invalid(self) -> str:
+        """Return why this reading can neither pass nor fail, or "" if it can."""
+        if self.invalid:
+            return self.invalid
+        if as_number(self.value) is None:
+            return f"{self.value!r:.80} is not a reading"
+        if as_number(self.uncertainty) is None or self.uncertainty < 0:
+            return f"{self.uncertainty!r} is not an uncertainty"
+        return ""
+
+
+class _Constant(Reading):
+    """A plain number in a calculation. It is exact, and holds under any conditions."""
+
+
+def _operand(other: object, unit: str) -> Reading:
+    if isinstance(other, Reading):
+        return other
+    if (number := as_number(other)) is None:
+        raise UsageError(f"A reading cannot be combined with {other!r:.80}. Give a finite number.")
+    return _Constant(number, unit, nominal=number)
+
+
+def _value(reading: Reading) -> float:
+    return math.nan if reading.why_invalid() else float(reading.value)
+
+
+def _doubt(reading: Reading) -> float:
+    return 0.0 if reading.why_invalid() else float(reading.uncertainty)
+
+
+def _sum(a: Reading, b: Reading, work: Callable[[float, float], float]) -> Reading:
+    if a.unit != b.unit:
+        raise UsageError(
+            f'A reading in "{a.unit}" and one in "{b.unit}" cannot be added or subtracted. '
+            "Give both the same unit."
+        )
+    return _result(a, b, work, a.unit, math.hypot(_doubt(a), _doubt(b)))
+
+
+def _product(a: Reading, b: Reading) -> Reading:
+    doubt = math.hypot(_doubt(a) * _value(b), _doubt(b) * _value(a))
+    unit = _unit(a.unit, "·", b.unit)
+    return _result(a, b, operator.mul, unit, doubt, scales=isinstance(b, _Constant))
+
+
+def _quotient(a: Reading, b: Reading) -> Reading:
+    doubt = abs(_divide(math.hypot(_doubt(a), _doubt(b) * _divide(_value(a), _value(b))), _value(b)))
+    unit = _unit(a.unit, "/", b.unit)
+    return _result(a, b, _divide, unit, doubt, scales=isinstance(b, _Constant))
+
+
+def _divide(top: float, bottom: float) -> float:
+    return top / bottom if bottom else math.nan
+
+
+def _result(
+    a: Reading,
+    b: Reading,
+    work: Callable[[float, float], float],
+    unit: str,
+    uncertainty: float,
+    *,
+    scales: bool = False,
+) -> Reading:
+    """`scales` says that `b` is a plain factor, so a clamp on `a` still bounds the result."""
+    clamped = a.clamped or b.clamped
+    unbounded = "it comes from a reading at which a source was at its limit"
+    measured = [each for each in (a, b) if not isinstance(each, _Constant)]
+    return Reading(
+        work(_value(a), _value(b)),
+        unit,
+        uncertainty,
+        conditions=_shared([each.conditions for each in measured]),
+        state=_shared([each.state for each in measured]),
+        nominal=None if a.nominal is None or b.nominal is None else work(a.nominal, b.nominal),
+        note="; ".join(dict.fromkeys(filter(None, (a.note, b.note)))),
+        unjudged=a.unjudged or b.unjudged,
+        clamped=clamped,
+        invalid=a.why_invalid() or b.why_invalid() or (unbounded if clamped and not scales else ""),
+    )
+
+
+def _shared(all_of: list[Conditions]) -> Conditions:
+    return {k: v for k, v in all_of[0].items() if all(each.get(k) == v for each in all_of)}
+
+
+def _unit(a: str, sign: str, b: str) -> str:
+    if a in _POWERS and b in _POWERS:
+        work = operator.sub if sign == "/" else operator.add
+        powers = tuple(map(work, _POWERS[a], _POWERS[b]))
+        for name, own in _POWERS.items():
+            if own == powers:
+                return name
+    if sign == "/" and a == b:
+        return ""
+    if not b or (not a and sign != "/"):
+        return a or b
+    return f"{a or 1}{sign}({b})" if set(b) & set("/·") else f"{a or 1}{sign}{b}"

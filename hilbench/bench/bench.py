@@ -137,7 +137,7 @@ class Bench:
             views,
             views[wiring.reference],
             self._state(),
-            self._conditions(),
+            self._unit.supply_conditions(),
             scope.gain_accuracy,
             scope.timebase_accuracy,
         )
@@ -228,15 +228,7 @@ class Bench:
         vdd, vlcd = self.supplies
         return {"vdd": vdd, "vlcd": vlcd, **self.dut.mode}
 
-    def _conditions(self) -> Conditions:
-        """Return the supplies that the test chose, or that differ from the nominal ones."""
-        vdd, vlcd = self.supplies
-        stated = self._unit.vdd_was_chosen or vdd != self.chip.supply.nominal_vdd
-        conditions = {"vdd": vdd} if stated else {}
-        usual = vdd >= self.chip.supply.vdd[0] and self._unit.supplies.resolve(vdd, None)[1] == vlcd
-        return conditions if usual else conditions | {"vlcd": vlcd}
-
     def _current(self, *rails: Current) -> Reading:
         amps = abs(sum(rail.amps for rail in rails))
         uncertainty = math.hypot(*(rail.uncertainty for rail in rails))
-        return Reading(amps, "A", uncertainty, self._conditions(), self._state())
+        return Reading(amps, "A", uncertainty, self._unit.supply_conditions(), self._state())

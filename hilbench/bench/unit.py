@@ -12,14 +12,15 @@ from hilbench.chips.identify import identify
 from hilbench.errors import HilbenchError, MissingRole, UsageError, WrongPart
 from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import usual_pace
+from hilbench.reading import Conditions
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.supplies import Supplies
 from hilbench.units import show
 
 
 class Unit:
-    def __init__(self, rig: OpenRig, baseline: Mapping[str, Current], serial: str = "") -> None:
-        self._serial = serial
+    def __init__(self, rig: OpenRig, baseline: Mapping[str, Current], serial: str = "", attempt: int = 0) -> None:
+        self._serial, self._attempt = serial, attempt
         self.rig = rig
         self.chip = rig.wiring.chip
         self.supplies = Supplies(rig)
@@ -39,7 +40,7 @@ class Unit:
 
     async def _power_on(self) -> None:
         if not self._inserted:
-            await self.rig.insert(self._serial)
+            await self.rig.insert(self._serial, self._attempt)
             self._inserted = True
         await self.rig.scope.zero()
         # The bus follows VDD, so it is still low if the two SMUs are swapped.
@@ -88,6 +89,14 @@ class Unit:
             )
         await self.supplies.move_to(vdd, vlcd)
         self._note_supply()
+
+    def supply_conditions(self) -> Conditions:
+        """Return the supplies that the test chose, or that differ from the nominal ones."""
+        vdd, vlcd = self.supplies.vdd, self.supplies.vlcd
+        stated = self.vdd_was_chosen or vdd != self.chip.supply.nominal_vdd
+        conditions = {"vdd": vdd} if stated else {}
+        usual = vdd >= self.chip.supply.vdd[0] and self.supplies.resolve(vdd, None)[1] == vlcd
+        return conditions if usual else conditions | {"vlcd": vlcd}
 
     async def power_cycle(self) -> None:
         rules = self.chip.power_on_reset

@@ -1,6 +1,7 @@
 """A datasheet as data. Each TOML file in `parts/` becomes one Chip."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -14,6 +15,7 @@ from hilbench.reading import Conditions
 # One row for each SEG, holding 0 or 1 for each COM, COM0 first.
 Pixels = Sequence[Sequence[int]]
 MODE_FIELDS = ("fr", "lf", "sr", "en", "evr", "aon", "aoff", "blk", "ulp")
+_NEEDED_FIELDS = ("fr", "lf", "sr", "en", "evr", "aon", "aoff", "p", "rst")
 # Two sources cannot be matched closer than this, and VLCD above VDD breaks a rating.
 SOURCE_GAP = 0.02
 _RangeEnd = Annotated[float, Field(allow_inf_nan=True)]
@@ -163,6 +165,12 @@ class Chip(Section):
                 raise ValueError(f"commands use the unknown field {name.upper()}. Rename it.")
         return self
 
+    @model_validator(mode="after")
+    def _has_what_the_plans_need(self) -> Self:
+        if problem := next(_shortcomings(self), ""):
+            raise ValueError(problem)
+        return self
+
     @cached_property
     def field_widths(self) -> dict[str, int]:
         widths: dict[str, int] = {}
@@ -235,6 +243,38 @@ class Chip(Section):
                     f"{name} = {volts} V is outside the {self.name}'s absolute maximum of 0 to "
                     f"{most:g} V, so it was not applied. Ask for a voltage inside it."
                 )
+
+
+def _shortcomings(chip: Chip) -> Iterator[str]:
+    """Yield what would stop a run on this part, or leave one of its limits unjudged."""
+    for name in _NEEDED_FIELDS:
+        if name not in chip.field_widths:
+            yield f'commands lack the field "{name}", which the bench needs. Add its bits.'
+    held = {}
+    for address, pattern in chip.registers.items():
+        if not re.fullmatch("(0x)?[0-9a-f]+", address.lower()):
+            yield f'registers has the address "{address}". Write it in hex, such as 24.'
+        held[address] = {name for _, name, _ in field_bits(pattern)}
+        for name in sorted(held[address] - {*chip.fields, "rst"}):
+            yield f'registers.{address} has the field "{name}", which no command sets. Correct it.'
+    if not any({"fr", "sr"} <= names for names in held.values()):
+        yield 'registers need "fr" and "sr" in one byte, by which the part is known. Add them.'
+    for table in ("defaults", "operating_mode"):
+        for name, code in getattr(chip, table).items():
+            if code not in chip.fields.get(name, ()):
+                yield f"{table}.{name} is {code}, which no command can set. Correct it."
+    for table, name in (("frame", "fr"), ("older_frame", "fr"), ("blink", "blk")):
+        rates, codes = getattr(chip.rates, table), chip.fields.get(name, ())
+        if len(rates) < len(codes) and (rates or table != "older_frame"):
+            yield f"rates.{table} has {len(rates)} values. Give one for each {name.upper()} code."
+    if min(chip.rates.frame) <= 0:
+        yield "rates.frame has a rate of 0 or less. Give each in Hz."
+    for name, segs in chip.packages.items():
+        if not 0 < segs <= chip.segs:
+            yield f"packages.{name} is {segs}. Give a number of SEGs from 1 to {chip.segs}."
+    for number, limit in enumerate(chip.limits, start=1):
+        if (limit.low, limit.high, limit.relative, limit.absolute) == (None,) * 4:
+            yield f"limits[{number}], {limit.parameter}, could fail nothing. Give low or high."
 
 
 def field_bits(pattern: str) -> list[tuple[int, str, int]]:

@@ -11,6 +11,7 @@ from hilbench.cli.results.compare import compare
 from hilbench.cli.results.grr import grr
 from hilbench.cli.results.report import report
 from hilbench.cli.results.sync import sync
+from hilbench.cli.results.void import void
 from hilbench.cli.rig import sim
 from hilbench.cli.rig.doctor import doctor
 from hilbench.cli.rig.init import init
@@ -23,7 +24,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run, line, report, compare, grr, sync, analyze, decode, chips, doctor, init):
+for command in (run, line, report, compare, grr, void, sync, analyze, decode, chips, doctor, init):
     app.command()(command)
 app.add_typer(sim.app, name="sim")
 

@@ -1,58 +1,46 @@
 """A reading and its limits to a verdict."""
 
 import math
-from decimal import Decimal
-from numbers import Real
+from collections.abc import Collection, Mapping
+from dataclasses import fields, is_dataclass
 from typing import Literal
 
-from hilbench.reading import Conditions, Reading
+from hilbench.reading import NUMBERS, Conditions, Reading, as_number
 from hilbench.results.limits import Bounds
 from hilbench.results.records import Measurement, Verdict, conditions_text
 from hilbench.units import show
 
 Decision = Literal["simple", "guarded"]
-_NUMBERS = (float, int, Real, Decimal)
-_SENTINEL = 9e37  # instruments answer 9.9e37 or 9.91e37 for "no reading"
 _ROUNDING = 1e-12  # a few float operations' worth: 0.1 + 0.2 equals 0.3
-
-
-def as_number(value: object) -> float | None:
-    """None for anything that is not a real, finite reading. True is not a number."""
-    # The plain types first, since asking an abstract class is slow.
-    if value is None or type(value) is bool or not isinstance(value, _NUMBERS):
-        return None
-    try:
-        number = float(value)
-    except (OverflowError, ValueError):
-        return None
-    return number if abs(number) < _SENTINEL else None
 
 
 def judge(
     parameter: str, reading: Reading, bounds: Bounds, decision: Decision = "simple"
 ) -> Measurement:
     """Limits are inclusive. Under the guarded rule (ILAC-G8) a marginal reading fails."""
-    value, uncertainty = as_number(reading.value), as_number(reading.uncertainty)
+    value, uncertainty = as_number(reading.value), abs(as_number(reading.uncertainty) or 0.0)
     low, high = as_number(bounds.low), as_number(bounds.high)
     unit = reading.unit or bounds.unit
-    marginal, why = False, ""
-    if value is None:
-        verdict, why = Verdict.INVALID, f"{reading.value!r:.80} is not a reading"
-    elif uncertainty is None or uncertainty < 0:
-        verdict, why = Verdict.INVALID, f"{reading.uncertainty!r} is not an uncertainty"
+    # The datasheet can excuse a reading from its own limits, but never from the user's.
+    excuse = "" if bounds.source == "user" else reading.unjudged
+    marginal, why = False, reading.why_invalid()
+    if why or value is None:
+        verdict = Verdict.INVALID
     elif (low is None) != (bounds.low is None) or (high is None) != (bounds.high is None):
         verdict, why = Verdict.INVALID, f"{bounds.low!r} to {bounds.high!r} are not limits"
     elif low is not None and high is not None and low > high:
         verdict, why = Verdict.INVALID, "its low limit is above its high limit"
-    elif reading.unjudged or (low is None and high is None):
-        verdict, why, low, high = Verdict.INFO, reading.unjudged or bounds.unmet, None, None
+    elif excuse or (low is None and high is None):
+        verdict, why, low, high = Verdict.INFO, excuse or bounds.unmet, None, None
     elif bounds.unit and unit != bounds.unit:
         verdict, why = Verdict.INVALID, f"it is in {unit}, but its limit is in {bounds.unit}"
     else:
-        room = min(_room(low, value), _room(value, high))
+        above_low, below_high = _room(low, value), _room(value, high)
+        room = min(above_low, below_high)
         marginal = abs(room) < uncertainty
         verdict = Verdict.PASS if room >= 0 else Verdict.FAIL
-        if reading.clamped and verdict is Verdict.PASS:
+        # A clamp hides a true value that is further from zero, so only that side can fail.
+        if reading.clamped and (below_high if value > 0 else above_low) >= 0:
             verdict, why = Verdict.INVALID, "the source was at its limit"
         elif marginal and verdict is Verdict.PASS and decision == "guarded":
             verdict, why = Verdict.FAIL, "within its uncertainty of a limit, under the guarded rule"
@@ -66,7 +54,7 @@ def judge(
         low=low,
         typical=as_number(bounds.typical if bounds.typical is not None else reading.nominal),
         high=high,
-        uncertainty=abs(uncertainty or 0.0),
+        uncertainty=uncertainty,
         limit_source=bounds.source if judged else "",
         looser=bounds.looser and judged,
         marginal=marginal,
@@ -84,8 +72,8 @@ def judge_equal(
     parameter: str, found: object, expected: object, conditions: Conditions, detail: str = ""
 ) -> Measurement:
     """Whole numbers are stored as they are; anything else as 1 for equal and 0 for not."""
-    if _unusable(found) or _unusable(expected):
-        why = f"{found!r} cannot be compared with {expected!r}"
+    if unusable(found) or unusable(expected):
+        why = f"{found!r:.300} cannot be compared with {expected!r:.300}"
         return Measurement(
             parameter, None, Verdict.INVALID, conditions=conditions, kind="equal", detail=why
         )
@@ -105,9 +93,24 @@ def judge_equal(
     )
 
 
-def _unusable(value: object) -> bool:
-    is_number = isinstance(value, _NUMBERS) and not isinstance(value, bool)
-    return value is None or (is_number and as_number(value) is None)
+def unusable(value: object) -> bool:
+    """Return whether a value, or anything that it holds, is None or a number that is no reading."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Reading):
+        return bool(value.why_invalid() or value.clamped)
+    if isinstance(value, complex):
+        return unusable([value.real, value.imag])
+    if isinstance(value, NUMBERS):
+        return not isinstance(value, bool) and as_number(value) is None
+    if isinstance(value, Mapping):
+        return unusable(list(value.items()))
+    if is_dataclass(value):
+        # A record may leave a field out, and says so with None.
+        parts = (getattr(value, each.name) for each in fields(value))
+        return any(part is not None and unusable(part) for part in parts)
+    if isinstance(value, Collection) and not isinstance(value, str):
+        return any(map(unusable, value))
+    return value is None
 
 
 def _plain(value: object) -> object:

@@ -4,10 +4,13 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from hilbench.chips.conditions import condition_text, lies_within
 from hilbench.chips.model import Chip, Limit
 from hilbench.errors import UsageError
-from hilbench.files.schema import suggest
-from hilbench.reading import Reading
+from hilbench.reading import Conditions, Reading
+
+# The conditions of a whole run. Each of its readings has them too.
+RUN_CONDITIONS = frozenset({"temperature", "step"})
 
 
 @dataclass(frozen=True)
@@ -21,76 +24,82 @@ class Bounds:
     source: str = ""
     looser: bool = False
     unmet: str = ""  # why the parameter's limit does not hold for this reading
+    rows: tuple[Limit, ...] = ()  # the rows of the limits file that apply
 
 
 class LimitSet:
+    """The limits of one chip, and the rows of a limits file that override or add to them."""
+
     def __init__(self, chip: Chip, user: Sequence[Limit] = ()) -> None:
-        self._chip = chip
-        # The most particular of the user's limits wins.
-        self._user = sorted(user, key=lambda limit: -len(limit.when))
-        self.unused = list(user)  # the user's limits that no reading has met yet
-        self._keys_seen: dict[str, set[str]] = {}
+        self.chip = chip
+        self.user = tuple(user)
         self.parameters = dict.fromkeys(each.parameter for each in (*chip.limits, *user)).keys()
         text = "".join(limit.model_dump_json() for limit in (*chip.limits, *user))
         self.hash = hashlib.sha256(text.encode()).hexdigest()
 
-    def misspelt(self) -> list[str]:
-        """The user's limits that name a condition which no reading of their parameter has."""
-        return [
-            f'The limits file gives {limit.parameter} the condition "{key}", which its readings '
-            f"do not have. {suggest(key, sorted(seen)) if seen else 'Remove it.'}"
-            for limit in self.unused
-            if (seen := self._keys_seen.get(limit.parameter)) is not None
-            for key in limit.when
-            if key not in seen
-        ]
-
     def user_limits(self, parameter: str) -> list[Limit]:
-        return [limit for limit in self._user if limit.parameter == parameter]
+        return [limit for limit in self.user if limit.parameter == parameter]
 
     def bounds(
         self, parameter: str, reading: Reading, inline: Bounds | None = None
     ) -> Bounds | None:
-        """None if nothing gives this parameter a limit. `inline` is a limit written in a test."""
+        """Return None if nothing gives this parameter a limit.
+
+        `inline` is a limit written in a test. Raises UsageError if the limits cannot be applied.
+        """
         if parameter not in self.parameters:
             return inline
-        state = {**reading.state, **reading.conditions}
-        self._keys_seen.setdefault(parameter, set()).update(state)
-        built_in = [limit for limit in self._chip.limits if limit.parameter == parameter]
-        holding = [limit for limit in built_in if not limit.conflicts(state)]
-        if len(holding) > 1 and not inline:
-            keys = ", ".join(sorted({key for limit in holding for key in limit.when}))
-            raise UsageError(
-                f'The limit of "{parameter}" depends on {keys}. Give it in conditions.'
-            )
-        base = _work_out(holding[0], reading, needed=not inline) if holding else None
-        bounds = _override(base, inline, whole=True) if inline else base
-        applying = [
-            limit
-            for limit in self.user_limits(parameter)
-            if all(key in state for key in limit.when) and not limit.conflicts(state)
-            # With no conditions of its own, an override holds where the limit it replaces does.
-            if bounds or limit.when or not built_in
+        state = state_of(reading)
+        built_in = [limit for limit in self.chip.limits if limit.parameter == parameter]
+        base = _built_in_bounds(built_in, reading, needed=not inline)
+        # A row that does not say how the reading is taken holds where the limit it replaces does.
+        as_specified = not built_in or any(
+            RUN_CONDITIONS.issuperset(limit.conflicts(state)) for limit in built_in
+        )
+        rows = [
+            row
+            for row in self.user_limits(parameter)
+            if not _unmet(row, state)
+            if inline or as_specified or not RUN_CONDITIONS.issuperset(row.when)
         ]
-        # The most general first, so that a side which a particular row leaves open keeps it.
-        for limit in reversed(applying):
-            if inline and inline.unit != limit.unit:
-                raise UsageError(
-                    f'The limits file has "{parameter}" in "{limit.unit}", but the test '
-                    f'measures it in "{inline.unit}". Correct the unit.'
-                )
-            self.unused = [each for each in self.unused if each is not limit]
-            given = Bounds(limit.low, limit.high, limit.typical, limit.unit, "user")
-            bounds = _override(base, _override(bounds, given), whole=True)
-        if bounds or not (others := built_in or self.user_limits(parameter)):
-            return bounds
-        first = others[0]
-        unmet = first.conflicts(state) or [key for key in first.when if key not in state]
-        needs = ", ".join(f"{key}={first.when[key]}".removesuffix(".0") for key in unmet)
+        if rows:
+            # What the datasheet excuses, it excuses on the side that the rows leave open too.
+            kept = inline or (None if reading.unjudged else base)
+            return _replacing(base, _from_rows(rows, kept, inline))
+        if inline:
+            return _replacing(base, inline)
+        if base:
+            return base
+        first = (built_in or self.user_limits(parameter))[0]
+        needs = conditions_needed(first, first.conflicts(state) or _unmet(first, state))
         return Bounds(unit=first.unit, unmet=f"its limit holds only at {needs}")
 
 
-def _work_out(limit: Limit, reading: Reading, *, needed: bool) -> Bounds | None:
+def state_of(reading: Reading) -> Conditions:
+    """Return everything that is known of how a reading was taken, by names in lower case."""
+    return {key.lower(): value for key, value in {**reading.state, **reading.conditions}.items()}
+
+
+def conditions_needed(limit: Limit, keys: Sequence[str]) -> str:
+    """Return some of a limit's conditions as text, such as "vdd=3.3, en=0"."""
+    return ", ".join(f"{key}={condition_text(limit.when[key])}" for key in keys)
+
+
+def _unmet(limit: Limit, state: Conditions) -> list[str]:
+    return [key for key in limit.when if key not in state] + limit.conflicts(state)
+
+
+def _built_in_bounds(limits: Sequence[Limit], reading: Reading, *, needed: bool) -> Bounds | None:
+    """A built-in limit holds unless the reading is known to break one of its conditions."""
+    holding = [limit for limit in limits if not limit.conflicts(state_of(reading))]
+    if not holding:
+        return None
+    limit = holding[0]
+    if len(holding) > 1 and needed:
+        keys = ", ".join(sorted({key for each in holding for key in each.when}))
+        raise UsageError(
+            f'The limit of "{limit.parameter}" depends on {keys}. Give it in conditions.'
+        )
     low, high, typical = limit.low, limit.high, limit.typical
     if limit.relative is not None or limit.absolute is not None:
         if reading.nominal is None:
@@ -103,31 +112,66 @@ def _work_out(limit: Limit, reading: Reading, *, needed: bool) -> Bounds | None:
         typical = reading.nominal
         width = limit.absolute or abs(typical) * (limit.relative or 0)
         low, high = typical - width, typical + width
-    if limit.beyond_uncertainty and low is not None:
+    if limit.beyond_uncertainty and low is not None and not reading.why_invalid():
         low += reading.uncertainty
     source = f"datasheet {limit.section}" if limit.source == "datasheet" else limit.source
     return Bounds(low, high, typical, limit.unit, source)
 
 
-def _override(base: Bounds | None, given: Bounds, *, whole: bool = False) -> Bounds:
-    """A side that `given` leaves open keeps the base's limit, unless it replaces it `whole`."""
+def _from_rows(rows: Sequence[Limit], kept: Bounds | None, inline: Bounds | None) -> Bounds:
+    """Take each side from the rows that give it. A side that none gives stays as in `kept`."""
+    for row in rows:
+        if inline and inline.unit != row.unit:
+            raise UsageError(
+                f'The limits file has "{row.parameter}" in "{row.unit}", but the test '
+                f'measures it in "{inline.unit}". Correct the unit.'
+            )
+    kept = kept or Bounds()
+    return Bounds(
+        low=max(_deciding(rows, "low"), default=kept.low),
+        high=min(_deciding(rows, "high"), default=kept.high),
+        typical=next(iter(_deciding(rows, "typical")), None),
+        unit=next((row.unit for row in rows if row.unit), ""),
+        source="user",
+        rows=tuple(rows),
+    )
+
+
+def _deciding(rows: Sequence[Limit], side: str) -> list[float]:
+    """Return that side of each row that no other outranks. All of them hold."""
+    giving = [row for row in rows if getattr(row, side) is not None]
+    most = max((len(row.when) for row in giving), default=None)
+    deciding: list[Limit] = []
+    for row in giving:
+        # Of two rows with the same conditions the first wins, since it names the part.
+        if len(row.when) == most and not any(_within(other, row) for other in deciding):
+            deciding = [other for other in deciding if not _within(row, other)] + [row]
+    return [getattr(row, side) for row in deciding]
+
+
+def _within(inner: Limit, outer: Limit) -> bool:
+    return all(
+        key in inner.when and lies_within(inner.when[key], wanted)
+        for key, wanted in outer.when.items()
+    )
+
+
+def _replacing(base: Bounds | None, given: Bounds) -> Bounds:
+    """Return `given`, marked if it allows more than the datasheet's limit that it replaces."""
     if base is None:
         return given
-    if not whole:
-        given = replace(
-            given,
-            low=base.low if given.low is None else given.low,
-            high=base.high if given.high is None else given.high,
-        )
-    looser = base.source.startswith("datasheet") and (
-        (
-            base.low is not None
-            and (given.low is None or given.low < base.low - 1e-9 * abs(base.low))
-        )
-        or (
-            base.high is not None
-            and (given.high is None or given.high > base.high + 1e-9 * abs(base.high))
-        )
+    return replace(
+        given,
+        typical=base.typical if given.typical is None else given.typical,
+        unit=given.unit or base.unit,
+        looser=base.source.startswith("datasheet") and allows_more(given, base),
     )
-    typical = base.typical if given.typical is None else given.typical
-    return replace(given, typical=typical, unit=given.unit or base.unit, looser=looser)
+
+
+def allows_more(new: Bounds, old: Bounds) -> bool:
+    """Return whether a value outside `old` could be inside `new`."""
+    return _beyond(new.low, old.low, -1) or _beyond(new.high, old.high, 1)
+
+
+def _beyond(new: float | None, old: float | None, direction: int) -> bool:
+    return old is not None and (new is None or direction * (new - old) > 1e-9 * abs(old))

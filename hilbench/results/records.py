@@ -1,6 +1,7 @@
 """What a run leaves behind."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -37,6 +38,7 @@ class RunVerdict(StrEnum):
     PARTIAL = "partial"
     RECORDED = "recorded"
     RUNNING = "running"
+    VOID = "void"  # someone has taken the run out of yield; the store keeps its own verdict too
 
 
 class Bin(IntEnum):
@@ -115,12 +117,26 @@ class TestResult:
 
 
 @dataclass(frozen=True)
+class Void:
+    """Who took a run out of yield, when and why."""
+
+    by: str
+    why: str
+    at: datetime
+    was: RunVerdict
+
+    def __str__(self) -> str:
+        return f"Voided by {self.by} on {self.at:%Y-%m-%d} (it was {self.was}): {self.why}"
+
+
+@dataclass(frozen=True)
 class Run:
     """One unit through one plan.
 
     `details` is JSON. Any key may be absent:
       software, plan_hash, limits_hash, decision, package, rig_file (its text): str
-      temperature (°C): float;  panel: bool;  warnings: [str]
+      temperature (the set point), measured_temperature: float, in °C
+      panel: bool;  warnings: [str]
       instruments: [{name, identity, roles: [str], calibration_due: ISO date or None}]
       coms: int;  pins_bonded, pins_checked: [str]
       baseline: {taken: ISO time, amps: {rail: float}}, already subtracted from the currents
@@ -144,11 +160,27 @@ class Run:
     message: str = ""  # why the verdict is not a pass
     duration_s: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)
+    step: str = ""  # a stage in the unit's life, such as "incoming"
+
+    @property
+    def temperature(self) -> float | None:
+        """The set point in °C, or None if the run stated none."""
+        return self.details.get("temperature")
 
 
 def attempt_name(test: str, attempt: int) -> str:
     """Return the name under which a retried attempt is stored. The last keeps the test's own."""
     return f"{test} (attempt {attempt})"
+
+
+def is_attempt_name(test: str) -> bool:
+    """Return whether this is the name of an attempt that a declared retry replaced."""
+    return bool(re.search(r" \(attempt \d+\)$", test))
+
+
+def stage_text(step: str, temperature: float | None) -> str:
+    """Return a step and a temperature as people read them: "168h, 85 °C"."""
+    return ", ".join(filter(None, (step, "" if temperature is None else f"{temperature:g} °C")))
 
 
 def conditions_text(conditions: Conditions) -> str:

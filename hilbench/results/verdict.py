@@ -13,11 +13,18 @@ _FAULT_BINS = {
 
 
 def decide(
-    tests: Sequence[TestResult], *, aborted: str, errors: Sequence[str], fault: BaseException | None
+    tests: Sequence[TestResult],
+    *,
+    aborted: str,
+    errors: Sequence[str],
+    fault: BaseException | None,
+    dropped_limits: Sequence[str] = (),
 ) -> tuple[RunVerdict, Bin, str]:
-    """The verdict, the bin and the reason. `errors` are those outside any test.
+    """Return the verdict, the bin and the reason.
 
-    An error outranks a failure: once the rig has gone wrong, no reading condemns the part.
+    `errors` are those outside any test, and `dropped_limits` tell of each of the user's limits
+    that should have applied to a reading and did not. An error outranks a failure: once the rig
+    has gone wrong, no reading condemns the part.
     """
 
     def having(outcome: Outcome) -> list[TestResult]:
@@ -38,11 +45,22 @@ def decide(
     if missing := having(Outcome.SKIPPED) + having(Outcome.ABORTED):
         why = f"Nothing failed, but not run in full: {_names(missing)}."
         return RunVerdict.PARTIAL, Bin.PARTIAL, why
-    if having(Outcome.PASS):
+    if dropped_limits and tests:
+        return RunVerdict.PARTIAL, Bin.PARTIAL, "\n".join(dropped_limits)
+    if judged_anything(tests):
         return RunVerdict.PASS, Bin.PASS, ""
+    if having(Outcome.PASS):
+        why = "Nothing was judged, since the datasheet leaves every reading of this run open."
+        return RunVerdict.PARTIAL, Bin.PARTIAL, why
     if having(Outcome.RECORDED):
         return RunVerdict.RECORDED, Bin.RECORDED, "The plan only records. Nothing was judged."
     return RunVerdict.ERROR, Bin.RIG_ERROR, "No test ran, so nothing was judged."
+
+
+def judged_anything(tests: Sequence[TestResult]) -> bool:
+    """Return whether any check passed, other than in an attempt that a retry replaced."""
+    kept = (test for test in tests if test.outcome is not Outcome.RETRIED)
+    return any(m.verdict is Verdict.PASS for test in kept for m in test.measurements)
 
 
 def _names(tests: Sequence[TestResult]) -> str:

@@ -159,10 +159,10 @@ class OpenRig:
         if self._guardian:
             self._guardian.disarm()
 
-    async def insert(self, serial: str) -> None:
-        """A new unit is in the socket. Only a virtual rig has to be told."""
+    async def insert(self, serial: str, attempt: int = 0) -> None:
+        """A unit that has had `attempt` runs is in the socket. Only a virtual rig is told."""
         if isinstance(self._clock, ClockLink):
-            await self._clock.insert(serial)
+            await self._clock.insert(serial, attempt)
 
     async def complaints(self) -> list[str]:
         """What the part suffered since the last call. Only a virtual rig can tell."""

@@ -46,8 +46,8 @@ class ClockLink:
         else:
             await self._call(self._control.advance, seconds)
 
-    async def insert(self, serial: str) -> None:
-        await self._call(self._control.insert, serial)
+    async def insert(self, serial: str, attempt: int) -> None:
+        await self._call(self._control.insert, serial, attempt)
 
     async def new_violations(self) -> list[str]:
         logged = (await self._call(self._control.state))["violations"]

@@ -1,30 +1,58 @@
 """The `check` fixture. It records and goes on; the test fails at its end."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hilbench.bench.measure.waveforms import Waveforms
 from hilbench.chips.model import Pixels
 from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
-from hilbench.reading import Conditions, Reading
-from hilbench.results.judge import Decision, as_number, judge, judge_equal
-from hilbench.results.limits import Bounds, LimitSet
+from hilbench.reading import Conditions, Reading, as_number
+from hilbench.results.judge import Decision, judge, judge_equal, unusable
+from hilbench.results.limits import Bounds, LimitSet, state_of
 from hilbench.results.records import Measurement, Verdict, Waveform
+from hilbench.results.unused_limits import Use
 from hilbench.run.options import clean_text
 from hilbench.units import parse_unit
 
 _MOST_PIXELS_NAMED = 16
 
 
+@dataclass(frozen=True)
+class Surroundings:
+    """What holds for a reading that is checked now, beyond what the reading itself says."""
+
+    run: Conditions = field(default_factory=dict)  # the run's temperature and step
+    supplies: Conditions = field(default_factory=dict)  # both levels, if the part is powered
+    stated: Conditions = field(default_factory=dict)  # those of them that a reading shows
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Everything that one test's `check` took."""
+
+    measurements: list[Measurement]
+    waveforms: list[Waveform]
+    judged: bool  # it judged a reading, or the datasheet excused one
+    unmet: list[Measurement]  # taken outside their limits' conditions
+    uses: list[Use]
+
+
 class Check:
-    def __init__(self, limits: LimitSet, decision: Decision) -> None:
+    def __init__(
+        self,
+        limits: LimitSet,
+        decision: Decision,
+        surroundings: Callable[[], Surroundings] = Surroundings,
+    ) -> None:
         self._limits = limits
         self._decision = decision
+        self._surroundings = surroundings
         self._measurements: list[Measurement] = []
         self._waveforms: list[Waveform] = []
-        self._unmet: list[Measurement] = []  # taken outside their limits' conditions
+        self._unmet: list[Measurement] = []
+        self._uses: list[Use] = []
         self._vdd: dict[int, str | float] = {}  # the supply at each place in `_measurements`
         self._closed = False
         self._excused = False  # the datasheet leaves a reading open, so it could not be judged
@@ -42,6 +70,7 @@ class Check:
     ) -> bool:
         """Judge against `low` and `high`, or with neither against the parameter's own limit."""
         reading, factor, base = _as_reading(value, unit, uncertainty, conditions)
+        reading = self._surrounded(reading)
         inline = None
         if low is not None or high is not None:
             low, high = _scaled(low, factor), _scaled(high, factor)
@@ -58,10 +87,10 @@ class Check:
             self._add(Measurement(parameter, None, Verdict.INVALID, detail="it has no limit"))
             raise
         self._excused |= bool(reading.unjudged)
-        measurement = judge(parameter, reading, bounds, self._decision)
+        measurement = self._judge(parameter, reading, bounds)
         if bounds.unmet and not reading.unjudged:
             self._unmet.append(measurement)
-        return self._add(measurement, reading)
+        return measurement.verdict is Verdict.PASS
 
     def info(
         self,
@@ -72,10 +101,10 @@ class Check:
         conditions: Conditions | None = None,
     ) -> None:
         """Record without judging, unless a limits file gives the parameter a limit."""
-        reading, _, _ = _as_reading(value, unit, None, conditions)
+        reading = self._surrounded(_as_reading(value, unit, None, conditions)[0])
         has_limit = self._limits.user_limits(parameter)
         bounds = self._limits.bounds(parameter, reading) if has_limit else None
-        self._add(judge(parameter, reading, bounds or Bounds(), self._decision), reading)
+        self._judge(parameter, reading, bounds if bounds and bounds.rows else Bounds())
 
     def equal(
         self,
@@ -102,8 +131,8 @@ class Check:
             if len(found) != len(expected):
                 return self.equal(parameter, found, expected, conditions=conditions)
             found = {f"SEG{seg}": row for seg, row in enumerate(found)}
-        if not found:
-            return self.equal(parameter, None, expected, conditions=conditions)
+        if not found or unusable(found):
+            return self.equal(parameter, found or None, expected, conditions=conditions)
         wrong = [
             (pin, f"COM{com}", seen, wanted)
             for pin, row in found.items()
@@ -125,6 +154,23 @@ class Check:
         """Keep these waveforms for the report."""
         self._waveforms += waveforms.plots()
 
+    def _surrounded(self, reading: Reading) -> Reading:
+        """Add the run's conditions, and the supplies if the reading does not know its own."""
+        now = self._surroundings()
+        if reading.state:
+            return replace(reading, state={**now.run, **reading.state})
+        # A test that names a supply itself may be checking what it measured at an earlier one.
+        stated = {} if now.supplies.keys() & reading.conditions.keys() else now.stated
+        conditions = {**stated, **reading.conditions}
+        return replace(reading, conditions=conditions, state={**now.run, **now.supplies})
+
+    def _judge(self, parameter: str, reading: Reading, bounds: Bounds) -> Measurement:
+        measurement = judge(parameter, reading, bounds, self._decision)
+        self._add(measurement, reading)
+        if self._limits.user_limits(parameter):
+            self._uses.append(Use(parameter, state_of(reading), bounds.rows))
+        return measurement
+
     def _add(self, measurement: Measurement, reading: Reading | None = None) -> bool:
         if self._closed:
             raise UsageError("This `check` belongs to a test that has ended. Use the test's own.")
@@ -137,12 +183,11 @@ class Check:
         return measurement.verdict is Verdict.PASS
 
 
-def recorded(check: Check) -> tuple[list[Measurement], list[Waveform], bool, list[Measurement]]:
-    """Close `check`. Return its measurements, its waveforms, whether it judged anything, and the
-    checks that it could not make."""
+def recorded(check: Check) -> Checked:
+    """Close `check`, and return what it took."""
     check._closed = True
-    judged = any(each.verdict is not Verdict.INFO for each in check._measurements)
-    return _with_supplies(check), check._waveforms, judged or check._excused, check._unmet
+    judged = check._excused or any(m.verdict is not Verdict.INFO for m in check._measurements)
+    return Checked(_with_supplies(check), check._waveforms, judged, check._unmet, check._uses)
 
 
 def _with_supplies(check: Check) -> list[Measurement]:

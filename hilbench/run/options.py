@@ -28,6 +28,13 @@ class Options:
     trace: bool = False
     lock_wait: float = 0.0
     sim: list[str] = field(default_factory=list)
+    step: str | None = None
+
+    @property
+    def conditions(self) -> dict[str, str | float]:
+        """The run's temperature in °C and its step, where it has them."""
+        given = {"temperature": self.temperature, "step": self.step}
+        return {name: value for name, value in given.items() if value is not None}
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> "Options":
@@ -46,7 +53,7 @@ class Options:
             raise UsageError(f"The temperature cannot be {self.temperature}. Give it in °C.")
         texts: dict[str, Any] = {
             name: clean_text(name.replace("_", " "), text)
-            for name in ("serial", "lot", "board_rev", "operator")
+            for name in ("serial", "lot", "board_rev", "operator", "step")
             if (text := getattr(self, name)) is not None
         }
         return replace(

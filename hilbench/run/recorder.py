@@ -29,17 +29,18 @@ class Recorder:
 
     def result(self) -> TestResult:
         """Return the outcome so far. From now on the test's `check` takes no more readings."""
-        measurements, waveforms, judged, not_made = recorded(self.check)
+        checked = recorded(self.check)
+        measurements, waveforms = checked.measurements, checked.waveforms
         notes = [
             (Outcome.FAIL if each.verdict is Verdict.FAIL else Outcome.ERROR, describe(each))
             for each in measurements
             if each.verdict in (Verdict.FAIL, Verdict.INVALID)
         ] + [_classify(error) for error in self.errors]
         # A check that was asked for and could not be made leaves the test short of a pass.
-        unmet = [describe(each) for each in not_made]
+        unmet = [describe(each) for each in checked.unmet]
         if not notes and not self.called:
             notes.append((Outcome.SKIPPED, "the test's body was not run"))
-        elif not notes and not judged:
+        elif not notes and not checked.judged:
             notes.append(self._judged_nothing(bool(measurements or waveforms), unmet))
         else:
             notes += [(Outcome.SKIPPED, f"not judged: {each}") for each in unmet]

@@ -67,6 +67,8 @@ class Runner:
     def store(self) -> Store:
         if self._store is None:
             self._store = Store(self._options.results)
+            if backup := self._store.backup:
+                self.listener.notice(f"The store now has a newer format. Its backup is {backup}.")
             self._store.check_writable()
             self._abort_abandoned()
         return self._store

@@ -9,12 +9,13 @@ from rich.table import Table
 from rich.text import Text
 
 from hilbench.results.judge import limits_text
-from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict, conditions_text
+from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict, conditions_text, stage_text
 from hilbench.run.runner import Listener
 from hilbench.run.unit_run import NOT_RUN, Finished
 from hilbench.units import show
 
-_COLOURS = {"pass": "green", "fail": "red", "invalid": "magenta", "error": "magenta", "info": "dim"}
+_COLOURS = {"pass": "green", "fail": "red", "invalid": "magenta", "error": "magenta"}
+_COLOURS |= {"info": "dim", "recorded": "blue"}
 _MOST_LINES = 6
 
 
@@ -45,7 +46,10 @@ class Progress(Listener):
 
     def run_began(self, run: Run, tests: int) -> None:
         self._done, self._total = 0, tests
-        self._console.print(f"{unit_name(run)}: {run.plan}", style="bold", soft_wrap=True)
+        title = f"{unit_name(run)}: {run.plan}"
+        if stage := stage_text(run.step, run.temperature):
+            title += f", {printable(stage)}"
+        self._console.print(title, style="bold", soft_wrap=True)
 
     def test_began(self, name: str) -> None:
         self._done += 1
@@ -80,7 +84,7 @@ def verdict_lines(finished: Finished) -> Iterator[RenderableType]:
             style = _COLOURS.get(test.outcome, "yellow")
             yield Text.assemble((f"{test.outcome}: ", style), printable(test.name))
             yield Text("\n".join(f"    {line}" for line in lines))
-    for warning in (*finished.warnings, *finished.notices):
+    for warning in (*finished.warnings, *finished.notices, *finished.still_bad):
         yield Text(f"Warning: {printable(warning)}", style="yellow")
     bin_name = f"bin {int(run.bin)}, {run.bin.name.lower().replace('_', ' ')}" if run.bin else ""
     pins = ""

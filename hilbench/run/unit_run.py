@@ -25,11 +25,13 @@ from hilbench.errors import (
     UsageError,
 )
 from hilbench.results.judge import Decision
-from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name
+from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name, stage_text
 from hilbench.results.store import Store
-from hilbench.results.verdict import decide
+from hilbench.results.unused_limits import Unused, Use, unused_limits
+from hilbench.results.verdict import decide, judged_anything
+from hilbench.results.yields import UnitHistory, stage
 from hilbench.rig.open_rig import OpenRig
-from hilbench.run.check import Check
+from hilbench.run.check import Check, Surroundings, recorded
 from hilbench.run.job import Job
 from hilbench.run.misuse import MisuseDetector, NeverAwaited
 from hilbench.run.plan import PlannedTest
@@ -52,6 +54,7 @@ class Finished:
     folder: Path | None = None
     notices: list[str] = field(default_factory=list)
     misused: bool = False  # the rig file or the limits file is at fault, not the rig
+    still_bad: list[str] = field(default_factory=list)  # why this pass does not make the unit good
 
     @property
     def warnings(self) -> list[str]:
@@ -64,10 +67,10 @@ class Finished:
         verdict = self.run.verdict
         if self.misused:
             return 2
-        if verdict in (RunVerdict.PARTIAL, RunVerdict.RECORDED):
-            ran = (Outcome.PASS, Outcome.RECORDED)
-            measured = any(test.outcome in ran or test.measurements for test in self.tests)
-            return 3 if strict or not measured else 0
+        if verdict is RunVerdict.RECORDED:
+            return 3 if strict else 0
+        if verdict is RunVerdict.PARTIAL:
+            return 3 if strict or not judged_anything(self.tests) else 0
         return {RunVerdict.PASS: 0, RunVerdict.FAIL: 1}.get(verdict, 3)
 
 
@@ -89,6 +92,7 @@ class UnitRun:
         self._misuse = MisuseDetector()
         self._unit: Unit | None = None
         self._fault: BaseException | None = None
+        self._limit_uses: list[Use] = []
         self._tests_ended = self._retries_used = 0
         self._began = time.perf_counter()
         options, wiring, started = job.options, job.setup.wiring, datetime.now().astimezone()
@@ -102,10 +106,12 @@ class UnitRun:
             operator=options.operator or "",
             station=wiring.file.station.name or socket.gethostname(),
             plan=job.plan.name,
+            step=options.step or "",
             simulated=wiring.file.simulated,
             reference=reference,
             details={**job.details, "warnings": []},
         )
+        self._attempt = store.count_runs(self.run.chip, serial)
         store.begin(self.run)
 
     def attach(self, rig: OpenRig) -> None:
@@ -117,7 +123,7 @@ class UnitRun:
         if baseline := load_baseline(options.results, rig):
             amps = {role: current.amps for role, current in baseline.rails.items()}
             details["baseline"] = {"taken": baseline.taken, "amps": amps}
-        self._unit = Unit(rig, baseline.rails if baseline else {}, self.run.serial)
+        self._unit = Unit(rig, baseline.rails if baseline else {}, self.run.serial, self._attempt)
         self._misuse.start()
 
     def bench(self, *, reset: bool) -> Bench:
@@ -131,8 +137,8 @@ class UnitRun:
         return watch("bench", Bench(self._unit), self._misuse.note)
 
     def start_test(self, test: PlannedTest) -> Recorder:
-        check = Check(self.job.limits, cast(Decision, self.job.options.decision))
-        self.recorder = Recorder(test, check)
+        decision = cast(Decision, self.job.options.decision)
+        self.recorder = Recorder(test, Check(self.job.limits, decision, self._surroundings))
         return self.recorder
 
     def admit(self, test: PlannedTest) -> None:
@@ -170,7 +176,8 @@ class UnitRun:
         assert self.recorder
         test, errors = self.recorder.test, self.recorder.errors
         self._note_what_went_unseen(test)
-        result, self.recorder = self.recorder.result(), None
+        result, uses = self.recorder.result(), recorded(self.recorder.check).uses
+        self.recorder = None
         faults = [error for error in errors if isinstance(error, PartFault)]
         # A shorted or wrong part is not powered again.
         if (
@@ -185,6 +192,7 @@ class UnitRun:
             self.run.details["warnings"].append(f"{name} failed, and was tried again: {why}")
         else:
             self._tests_ended, self._retries_used = self._tests_ended + 1, 0
+            self._limit_uses += uses
             self._fault = self._fault or next(iter(faults), None)
             self._stop_after(errors)
         self._keep(result)
@@ -231,26 +239,52 @@ class UnitRun:
         for name, why in [*not_run, *self.job.plan.left_out]:
             self._keep(TestResult(name, Outcome.SKIPPED, why))
         self.run.details["timeline"] = timeline
+        unused = Unused()
         if not not_run and not self.stopped:
-            self.errors += map(UsageError, self.job.limits.misspelt())
+            unused = unused_limits(self.job.limits, self._limit_uses, self.job.options.conditions)
+        self.errors += map(UsageError, unused.misspelt)
         # An alarm comes first, wherever it is shown.
         ranked = sorted(self.errors, key=lambda error: not isinstance(error, UnsafeRig))
         errors = [explain(each, "A fixture") for each in ranked if not isinstance(each, Aborted)]
         verdict, number, message = decide(
-            self.tests, aborted=self.aborted, errors=errors, fault=self._fault
+            self.tests, aborted=self.aborted, errors=errors, fault=self._fault, dropped_limits=unused.dropped
         )
-        if verdict is RunVerdict.PASS:
-            self.run.details["warnings"] += self._unused_limits()
+        untold = [each for each in unused.dropped if each not in message]
+        self.run.details["warnings"] += [*untold, *unused.spare]
         duration = time.perf_counter() - self._began
         run = replace(self.run, verdict=verdict, bin=number, message=message, duration_s=duration)
         stored = not any(isinstance(error, StoreError) for error in self.errors)
+        still_bad = []
         try:
             self._store.finish(run)
+            still_bad = self._earlier_failures(run)
         except StoreError as error:
             stored, message = False, f"{message}\nThe result was not stored. {error}".strip()
             run = replace(run, verdict=RunVerdict.ERROR, bin=Bin.RIG_ERROR, message=message)
         misused = any(isinstance(error, UsageError) for error in self.errors)
-        return Finished(run, self.tests, safe, stored, misused=misused)
+        return Finished(run, self.tests, safe, stored, misused=misused, still_bad=still_bad)
+
+    def _earlier_failures(self, run: Run) -> list[str]:
+        """Return a sentence for each failure of this unit that its passing run leaves standing."""
+        if run.verdict is not RunVerdict.PASS or run.reference or not self._attempt:
+            return []
+        runs = self._store.history(run.chip, run.serial, simulated=run.simulated, lot=run.lot)
+        told = {}
+        for failed in UnitHistory(self._store.clears, runs).failures:
+            where = stage_text(failed.step, failed.temperature)
+            why = " This run did not measure the same again, under limits as tight."
+            told[stage(failed)] = (
+                f"This unit has failed the plan {failed.plan}{f' ({where})' * bool(where)} in run "
+                f"{failed.run_id}, and still counts as bad.{why * (stage(failed) == stage(run))}"
+            )
+        return list(told.values())
+
+    def _surroundings(self) -> Surroundings:
+        run, unit = self.job.options.conditions, self._unit
+        if not (unit and unit.powered):
+            return Surroundings(run)
+        supplies = {"vdd": unit.supplies.vdd, "vlcd": unit.supplies.vlcd}
+        return Surroundings(run, supplies, unit.supply_conditions())
 
     def _note_what_went_unseen(self, test: PlannedTest) -> None:
         assert self.recorder and self._unit
@@ -290,10 +324,3 @@ class UnitRun:
         except StoreError as error:
             self.errors.append(error)
             self.stopped = True
-
-    def _unused_limits(self) -> list[str]:
-        return [
-            f"The limits file's {limit.parameter} matched no reading of this run"
-            + (f". Check its conditions: {', '.join(limit.when)}." if limit.when else ".")
-            for limit in self.job.limits.unused
-        ]

@@ -27,6 +27,7 @@ def line(
     board_rev: option.BoardRev = None,
     operator: option.Operator = None,
     temperature: option.Temperature = None,
+    step: option.Step = None,
     limits: option.Limits = None,
     decision: option.Decision = "guarded",
     strict: Annotated[bool, typer.Option("--strict", help="a line is always strict")] = True,

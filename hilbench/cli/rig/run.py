@@ -18,6 +18,7 @@ def run(
     board_rev: option.BoardRev = None,
     operator: option.Operator = None,
     temperature: option.Temperature = None,
+    step: option.Step = None,
     limits: option.Limits = None,
     decision: option.Decision = "simple",
     strict: option.Strict = False,

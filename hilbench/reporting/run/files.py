@@ -7,7 +7,7 @@ from xml.etree import ElementTree as xml
 
 from hilbench.reporting.output import csv_text, json_text, printable, write_csv, write_text
 from hilbench.results.records import Outcome, Run, RunVerdict, TestResult
-from hilbench.results.store.query_columns import COLUMNS, flat_rows
+from hilbench.results.store.query_columns import COLUMNS, flat_rows, run_cells
 
 _JUNIT_TAGS = {"fail": "failure", "skipped": "skipped", "partial": "skipped"}
 _JUNIT_TAGS |= dict.fromkeys(("pass", "recorded", "retried"), "")
@@ -19,7 +19,7 @@ def write_run_files(folder: Path, run: Run, tests: Sequence[TestResult]) -> None
     write_text(folder / "run.json", json_text(_record(run, tests)))
     rows = (
         [csv_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, COLUMNS)]
-        for row in flat_rows(run, tests)
+        for row in [*flat_rows(run, tests)] or [run_cells(run)]
     )
     write_csv(folder / "measurements.csv", COLUMNS, rows)
     write_text(folder / "junit.xml", _junit(run, tests))
@@ -52,7 +52,7 @@ def _junit(run: Run, tests: Sequence[TestResult]) -> str:
     name = f"hilbench.{run.chip}" + (".simulated" if run.simulated else "")
     suite = xml.Element("testsuite", name=name)
     properties = xml.SubElement(suite, "properties")
-    for key in ("run_id", "chip", "serial", "lot", "board_rev", "simulated", "verdict"):
+    for key in ("run_id", "chip", "serial", "lot", "board_rev", "step", "simulated", "verdict"):
         xml.SubElement(properties, "property", name=key, value=str(getattr(run, key)))
 
     def add_case(test: str, ending: Outcome | RunVerdict, message: str, seconds: float) -> None:

@@ -3,19 +3,22 @@
 import os
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
 import sqlalchemy as sa
 from filelock import BaseFileLock, FileLock, Timeout
 
-from hilbench.errors import StoreError
+from hilbench.errors import StoreError, UsageError
+from hilbench.results.identity import by_unit
 from hilbench.results.records import Bin, Run, RunVerdict, TestResult
-from hilbench.results.store import schema, schema_rows, sqlite_file
+from hilbench.results.store import migration, run_list, schema, schema_rows, sqlite_file
 from hilbench.results.store.schema import runs
+from hilbench.results.yields import LotCounts, count_lot
 
 _MIN_FREE_BYTES = 20_000_000
 _FULL_CHECK_BYTES = 32_000_000  # a larger file takes too long to check page by page
@@ -27,16 +30,6 @@ for _shared in (schema.series, schema.documents):
 _UPDATE_RUN = sa.update(runs).where(runs.c.run_id == sa.bindparam("wanted"))
 
 
-@dataclass(frozen=True)
-class LotCounts:
-    """Units with a pass or fail verdict, how many of them passed, and runs ended by a rig error."""
-
-    units: int
-    first_pass: int
-    final_pass: int
-    errors: int
-
-
 @dataclass
 class _LiveRun:
     key: int
@@ -45,7 +38,7 @@ class _LiveRun:
 
 
 class Store:
-    """`folder/results.db`, made if need be. Several processes and threads may share it."""
+    """`folder/results.db`, made or migrated if need be. Several processes and threads may share it."""
 
     def __init__(self, folder: Path) -> None:
         self.path = Path(folder).absolute() / sqlite_file.FILE_NAME
@@ -54,7 +47,9 @@ class Store:
         self._live: dict[str, _LiveRun] = {}
         self._stored_series: set[int] = set()
         self._stored_details: dict[str, tuple[object, str]] = {}
+        self._cleared: dict[tuple[str, str], bool] = {}
         self._pages_checked = False
+        self.backup: Path | None = None  # made just now, if the store was of an older format
         with sqlite_file.explained(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._connection = sqlite_file.connect(self.path)
@@ -180,33 +175,58 @@ class Store:
             return []
         with self._transaction() as connection:
             # The lot is left out of the query, or SQLite might walk the whole lot's index.
-            found = schema_rows.read_runs(connection, runs.c.serial == serial, runs.c.chip == chip)
+            this = run_list.has_serial(connection, serial)
+            found = schema_rows.read_runs(connection, this, runs.c.chip == chip)
         return [
             run
             for run in found
             if run.simulated == simulated and (lot is None or run.lot == schema.storable(lot))
         ]
 
-    def lot_counts(self, chip: str, lot: str, *, simulated: bool) -> LotCounts:
-        """The lot's yield. Reference, error, aborted and partial runs make no unit."""
-        query = (
-            sa.select(runs.c.id, runs.c.serial, runs.c.plan, runs.c.verdict)
-            .where(*_in_lot(chip, lot, simulated), runs.c.reference == sa.false())
-            .order_by(runs.c.started, runs.c.id)
-        )
+    def count_runs(self, chip: str, serial: str) -> int:
+        """Return how many runs a serial has had, in any lot. An unnamed unit has had none."""
         with self._transaction() as connection:
-            rows = connection.execute(query).all()
-        first: dict[tuple[object, str], str] = {}
-        final: dict[tuple[object, str], str] = {}
-        for key, serial, plan, verdict in rows:
-            if verdict in ("pass", "fail"):
-                final[serial or key, plan] = verdict
-                first.setdefault((serial or key, plan), verdict)
-        units = len({unit for unit, _ in first})
-        # A unit is good only if it passes every plan that it has had.
-        bad = [{unit for (unit, _), v in each.items() if v == "fail"} for each in (first, final)]
-        errors = sum(row.verdict == "error" for row in rows)
-        return LotCounts(units, units - len(bad[0]), units - len(bad[1]), errors)
+            this = run_list.has_serial(connection, serial), runs.c.chip == chip
+            query = sa.select(sa.func.count()).where(*this, runs.c.serial != "")
+            return connection.execute(query).scalar_one()
+
+    def clears(self, failed_id: str, passed_id: str) -> bool:
+        """Return whether a passing retest measured again all that a failed run had failed."""
+        if (pair := (failed_id, passed_id)) not in self._cleared:
+            with self._transaction() as connection:
+                self._cleared[pair] = run_list.retest_clears(connection, *pair)
+        return self._cleared[pair]
+
+    def lot_counts(self, chip: str, lot: str, *, simulated: bool) -> LotCounts:
+        """Return the lot's yield."""
+        with self._transaction() as connection:
+            listed = run_list.list_runs(connection, *_in_lot(chip, lot, simulated))
+        return count_lot(by_unit(listed), self.clears)
+
+    def void(self, run_ids: Sequence[str], *, by: str, why: str) -> list[Run]:
+        """Take all these runs out of yield, or none. Return them as they were.
+
+        Raises UsageError for a run that is unknown, still running or void already.
+        """
+        self.abort_abandoned()
+        voided = []
+        with self._flushed(), self._transaction(write=True) as connection:
+            for run_id in dict.fromkeys(run_ids):
+                found = schema_rows.read_runs(connection, runs.c.run_id == run_id)
+                if not found:
+                    raise UsageError(
+                        f"{self.path} has no run with the id {run_id!r}, so nothing was voided. "
+                        "A report on the unit's serial lists its run ids."
+                    )
+                if found[0].verdict in (RunVerdict.RUNNING, RunVerdict.VOID):
+                    raise UsageError(
+                        f"Run {run_id} is {found[0].verdict}, so nothing was voided. "
+                        "Name only runs that have ended and still count."
+                    )
+                row = {"run_id": run_id, "who": by, "why": why, "voided": datetime.now(UTC)}
+                connection.execute(_INSERT[schema.voids], row)
+                voided += found
+        return voided
 
     def serials(self, chip: str, lot: str, *, simulated: bool) -> set[str]:
         """Every serial that the lot has used, whatever came of it."""
@@ -238,7 +258,8 @@ class Store:
             exists = sqlite_file.holds_store(self._connection, self.path)
             self._connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
             # A store restored from a backup may have lost its journal mode.
-            if exists and self._connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal":
+            journal = self._connection.exec_driver_sql("PRAGMA journal_mode").scalar()
+            if exists and journal == "wal" and schema.format_of(self._connection) == schema.VERSION:
                 return
         # SQLite does not wait its turn to change the journal mode, so creators queue here.
         with FileLock(self._locks / "creating", timeout=6 * sqlite_file.BUSY_WAIT_S):
@@ -249,6 +270,20 @@ class Store:
                     schema.metadata.create_all(connection, checkfirst=False)
                     connection.exec_driver_sql(f"PRAGMA application_id = {schema.APPLICATION_ID}")
                     connection.exec_driver_sql(f"PRAGMA user_version = {schema.VERSION}")
+                elif schema.format_of(connection) < schema.VERSION:
+                    self._migrate(connection)
+
+    def _migrate(self, connection: sa.Connection) -> None:
+        if connection.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+            raise StoreError(f"{self.path} {sqlite_file.DAMAGED}.")
+        needed = self.path.stat().st_size + _MIN_FREE_BYTES
+        if shutil.disk_usage(self.path.parent).free < needed:
+            raise StoreError(
+                f"{self.path} must be backed up before it takes the new format, and the disk is "
+                f"too full for that. Free {needed / 1e6:.0f} MB."
+            )
+        self.backup = migration.back_up(self.path)
+        migration.migrate_file(connection)
 
     def _check_still_there(self) -> None:
         # POSIX lets us go on writing to a deleted file, and all of that would be lost.

@@ -1,6 +1,6 @@
 """Stored results as pandas tables."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -9,13 +9,14 @@ import pandas as pd
 import sqlalchemy as sa
 
 from hilbench.errors import UsageError
-from hilbench.results.records import Verdict
-from hilbench.results.store import schema
+from hilbench.results.identity import ListedRun, folded
+from hilbench.results.records import Verdict, is_attempt_name
+from hilbench.results.store import run_list, schema
 from hilbench.results.store.query_columns import COLUMNS, RUN_COLUMNS
 from hilbench.results.store.query_source import Source, reading, source_name
 
 Progress = Callable[[str, int, int], None]  # what is being done, how much is done, out of how much
-Filters = Mapping[str, str | tuple[str, ...] | None]  # a column of the runs, and what it may hold
+Filters = Mapping[str, str | float | tuple[str, ...] | None]  # what a column of the runs may hold
 
 _RUNS_PER_QUERY = 200
 _VERDICTS = [str(verdict) for verdict in Verdict]
@@ -39,7 +40,8 @@ def silent(what: str, done: int, total: int) -> None:
 class Results:
     """Runs, oldest first, and their measurements in the same order.
 
-    A measurement's `run` and `series` are row numbers in those two tables.
+    A measurement's `run` and `series` are row numbers in those two tables. A series is
+    `retried` if it is of an attempt that a declared retry replaced.
     """
 
     runs: pd.DataFrame
@@ -47,19 +49,29 @@ class Results:
     measurements: pd.DataFrame
 
     def flat(self) -> pd.DataFrame:
-        """One row for each measurement, in the documented columns."""
+        """Return the documented columns: a row for each measurement, and for a run with none."""
         runs = self.runs.rename(columns={"verdict": "run_verdict"})
-        columns = {}
+        run_of = self.measurements["run"].to_numpy()
+        bare = np.flatnonzero(np.bincount(run_of, minlength=len(runs)) == 0)
+        places = np.searchsorted(run_of, bare)
+
+        def padded(values: Any, filler: Any) -> Any:
+            return np.insert(np.asarray(values), places, filler) if bare.size else values
+
+        def texts(choices: Iterable[str], codes: Any) -> Any:
+            return pd.Series([*choices, ""]).array.take(padded(codes, -1))
+
+        columns, run_of = {}, padded(run_of, bare)
         for name in COLUMNS:
             if name in RUN_COLUMNS:
-                columns[name] = runs[name].array.take(self.measurements["run"].to_numpy())
+                columns[name] = runs[name].array.take(run_of)
             elif name in self.series:
-                columns[name] = self.series[name].array.take(self.measurements["series"].to_numpy())
+                columns[name] = texts(self.series[name], self.measurements["series"].to_numpy())
             elif name == "verdict":
-                codes = self.measurements[name].cat.codes.to_numpy()
-                columns[name] = pd.Series(_VERDICTS).array.take(codes)
+                columns[name] = texts(_VERDICTS, self.measurements[name].cat.codes.to_numpy())
             else:
-                columns[name] = self.measurements[name].array
+                filler = False if name == "marginal" else np.nan
+                columns[name] = padded(self.measurements[name].array, filler)
         return pd.DataFrame(columns, copy=False)
 
 
@@ -70,39 +82,55 @@ def load_results(
     lot: str | None = None,
     board_rev: str | None = None,
     serial: str | None = None,
+    step: str | None = None,
+    temperature: float | None = None,
 ) -> pd.DataFrame:
     """The measurements in a results folder or at a PostgreSQL URL, in base SI units.
 
     Every run is there: see the `simulated` and `run_verdict` columns before doing statistics.
     """
-    filters = {"chip": chip, "lot": lot, "board_rev": board_rev, "serial": serial}
+    filters: Filters = {"chip": chip, "lot": lot, "board_rev": board_rev, "serial": serial}
+    filters = {**filters, "step": step, "temperature": temperature}
     with reading(results) as connection:
-        return with_measurements(connection, find_runs(connection, filters)).flat()
+        return with_measurements(connection, runs_table(find_runs(connection, filters))).flat()
 
 
-def find_runs(connection: sa.Connection, filters: Filters) -> pd.DataFrame:
-    table = schema.runs
-    columns = [column for column in table.c if column.name not in ("details", "documents")]
-    query = sa.select(*columns).order_by(table.c.started, table.c.id)
-    for name, wanted in _given(filters).items():
+def find_runs(connection: sa.Connection, filters: Filters) -> list[ListedRun]:
+    """Return the matching runs, oldest first."""
+    table, given = schema.runs, _given(filters)
+    where: list[sa.ColumnElement[bool]] = []
+    for name, wanted in given.items():
         if name == "chip":
-            query = query.where(sa.func.upper(table.c.chip).in_([w.upper() for w in wanted]))
-        else:
-            query = query.where(table.c[name].in_(wanted))
-    runs = _frame(connection, query).astype({"simulated": "bool", "reference": "bool"})
+            where.append(sa.func.upper(table.c.chip).in_([each.upper() for each in wanted]))
+        elif name == "serial":
+            where.append(sa.or_(*(run_list.has_serial(connection, each) for each in wanted)))
+        elif name not in ("step", "temperature"):
+            where.append(table.c[name].in_(wanted))
+    found = run_list.in_test_order(run_list.list_runs(connection, *where))
+    # Format 1 has no column for either of these.
+    if "step" in given:
+        found = [run for run in found if folded(run.step) in map(folded, given["step"])]
+    if "temperature" in given:
+        found = [run for run in found if run.temperature in map(float, given["temperature"])]
+    return found
+
+
+def runs_table(listed: Sequence[ListedRun]) -> pd.DataFrame:
+    runs = pd.DataFrame(listed, columns=ListedRun._fields).drop(columns=["origin", "numbered_by"])
+    runs = runs.astype({"simulated": "bool", "reference": "bool", "temperature": "float"})
     return runs.assign(started=pd.to_datetime(runs["started"], utc=True)).astype({"bin": "Int64"})
 
 
 def nothing_matches(connection: sa.Connection, source: Source, filters: Filters) -> UsageError:
     """Says what was asked for, and what the store has instead."""
     given = _given(filters)
-    if connection.scalar(sa.select(schema.runs.c.id).limit(1)) is None:
+    if not (newest := run_list.in_test_order(run_list.list_runs(connection))[::-1]):
         return UsageError(f"{source_name(source)} holds no runs yet. Test a unit first.")
     asked, present = [], []
     for name, wanted in given.items():
-        column, label = schema.runs.c[name], name.replace("_rev", " revision")
-        newest = sa.select(column).group_by(column).order_by(sa.func.max(schema.runs.c.id).desc())
-        values = [f'"{value}"' for value in connection.scalars(newest.limit(9))]
+        label = name.replace("_rev", " revision")
+        held = dict.fromkeys(getattr(run, name) for run in newest)
+        values = ["none" if value is None else f'"{value}"' for value in held]
         asked.append(f"{label} " + " or ".join(f'"{value}"' for value in wanted))
         present.append(f"{label} {', '.join(values[:8])}{' and more' if values[8:] else ''}")
     return UsageError(
@@ -122,6 +150,7 @@ def with_measurements(
         .order_by(*table.primary_key)
     )
     series = _frame(connection, sa.select(schema.series)).astype({"looser": "bool"})
+    series["retried"] = np.array([is_attempt_name(test) for test in series["test"]], bool)
     run_keys, series_keys = pd.Index(runs["id"]), pd.Index(series["id"])
     chunks = [np.empty(0, _ROW)]
     for start in range(0, len(runs), _RUNS_PER_QUERY):

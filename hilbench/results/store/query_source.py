@@ -20,9 +20,13 @@ _CONNECTION_DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "30", "clien
 _URL_LIKE = re.compile(r"://|^\s*postgres(ql)?(\+\w+)?:|password\s*=", re.IGNORECASE)
 
 
+def is_url(source: Source) -> bool:
+    return bool(_URL_LIKE.search(os.fspath(source)))
+
+
 def source_name(source: Source) -> str:
     """What to call a source in messages and pages: never its user or password."""
-    if not _URL_LIKE.search(os.fspath(source)):
+    if not is_url(source):
         return os.fspath(source)
     url = parse_url(os.fspath(source))
     host = url.host or url.query.get("host", "")
@@ -32,7 +36,7 @@ def source_name(source: Source) -> str:
 @contextmanager
 def reading(source: Source) -> Iterator[sa.Connection]:
     """One consistent view of the results, while stations go on writing. Nothing is created."""
-    if _URL_LIKE.search(os.fspath(source)):
+    if is_url(source):
         with server(os.fspath(source)) as connection:
             connection.execution_options(isolation_level="REPEATABLE READ")
             if not server_holds_store(connection, source):
@@ -98,6 +102,7 @@ def server_holds_store(connection: sa.Connection, source: Source) -> bool:
         return False
     version = connection.execute(sa.select(schema.server_format.c.version)).scalar_one()
     sqlite_file.check_version(version, source_name(source))
+    schema.note_format(connection, version)
     return True
 
 

@@ -6,13 +6,15 @@ import math
 import struct
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta, timezone
 from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
 
+from hilbench.results.identity import folded
 from hilbench.results.records import (
     Bin,
     Measurement,
@@ -21,6 +23,7 @@ from hilbench.results.records import (
     RunVerdict,
     TestResult,
     Verdict,
+    Void,
     Waveform,
     conditions_text,
 )
@@ -57,6 +60,8 @@ def run_row(run: Run, stored: Mapping[str, tuple[object, str]]) -> tuple[Row, li
             hashes[key] = hashlib.sha256(text.encode()).hexdigest()[:32]
             documents.append({"hash": hashes[key], "json": text})
     row = {name: getattr(run, name) for name in _AS_GIVEN} | {
+        **searchable(run.serial, run.details),
+        "step": run.step,
         "started": run.started,
         "utc_offset_s": int((run.started.utcoffset() or timedelta()).total_seconds()),
         "simulated": run.simulated,
@@ -69,6 +74,18 @@ def run_row(run: Run, stored: Mapping[str, tuple[object, str]]) -> tuple[Row, li
         "documents": _json(hashes),
     }
     return row, documents
+
+
+def searchable(serial: str, details: Mapping[str, Any]) -> Row:
+    """Return the columns that repeat a run's serial and details in a form that SQL can search."""
+    seen, total = (details.get(key) for key in ("pins_checked", "pins_bonded"))
+    return {
+        "serial_key": folded(schema.storable(serial)),
+        "temperature": _number(details.get("temperature")),
+        "measured_temperature": _number(details.get("measured_temperature")),
+        "pins_seen": None if seen is None else len(seen),
+        "pins_total": None if total is None else len(total),
+    }
 
 
 def stored_details(row: Row, documents: list[Row]) -> dict[str, tuple[object, str]]:
@@ -154,33 +171,54 @@ def _unpack(packed: bytes) -> tuple[float, ...]:
     return tuple(round(v, 3) for (v,) in struct.iter_unpack("<f", zlib.decompress(packed)))
 
 
+def read_documents(connection: sa.Connection, hashes: Collection[str]) -> dict[str, Any]:
+    wanted = sa.select(schema.documents).where(schema.documents.c.hash.in_(hashes))
+    return {document.hash: json.loads(document.json) for document in connection.execute(wanted)}
+
+
+def read_voids(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> dict[str, Void]:
+    """Return the voids of the matching runs, by run id."""
+    if schema.format_of(connection) == 1:
+        return {}
+    voids, runs = schema.voids, schema.runs
+    query = sa.select(voids, runs.c.verdict).join(runs, runs.c.run_id == voids.c.run_id)
+    return {
+        row.run_id: Void(row.who, row.why, row.voided, RunVerdict(row.verdict))
+        for row in connection.execute(query.where(*where))
+    }
+
+
 def read_runs(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> list[Run]:
-    """The matching runs, oldest first."""
-    query = sa.select(schema.runs).where(*where).order_by(schema.runs.c.started, schema.runs.c.id)
+    """Return the matching runs, in the order in which the store took them."""
+    absent = schema.RUN_COLUMNS_SINCE_2 if schema.format_of(connection) == 1 else []
+    columns = [column for column in schema.runs.c if column.name not in absent]
+    rows = connection.execute(sa.select(*columns).where(*where).order_by(schema.runs.c.id)).all()
+    voids = read_voids(connection, *where) if rows else {}
     found = []
-    for row in connection.execute(query).all():
+    for row in rows:
         details, hashes = json.loads(row.details), json.loads(row.documents)
         if hashes:
-            wanted = sa.select(schema.documents).where(schema.documents.c.hash.in_(hashes.values()))
-            texts = {document.hash: document.json for document in connection.execute(wanted)}
-            details |= {key: json.loads(texts[digest]) for key, digest in hashes.items()}
-        found.append(
-            Run(
-                **{name: getattr(row, name) for name in _AS_GIVEN},
-                started=row.started.astimezone(timezone(timedelta(seconds=row.utc_offset_s))),
-                simulated=row.simulated,
-                reference=row.reference,
-                verdict=RunVerdict(row.verdict),
-                bin=None if row.bin is None else Bin(row.bin),
-                message=row.message,
-                duration_s=row.duration_s,
-                details=details,
-            )
+            documents = read_documents(connection, hashes.values())
+            details |= {key: documents[digest] for key, digest in hashes.items()}
+        run = Run(
+            **{name: getattr(row, name) for name in _AS_GIVEN},
+            started=row.started.astimezone(timezone(timedelta(seconds=row.utc_offset_s))),
+            simulated=row.simulated,
+            reference=row.reference,
+            verdict=RunVerdict(row.verdict),
+            bin=None if row.bin is None else Bin(row.bin),
+            message=row.message,
+            duration_s=row.duration_s,
+            details=details,
+            step="" if absent else row.step,
         )
+        if void := voids.get(run.run_id):
+            run = replace(run, verdict=RunVerdict.VOID, bin=None, message=str(void))
+        found.append(run)
     return found
 
 
-def read_run(connection: sa.Connection, run_id: str) -> tuple[Run, list[TestResult]] | None:
+def read_run(connection: sa.Connection, run_id: str, *, with_waveforms: bool = True) -> tuple[Run, list[TestResult]] | None:
     """One run with all its tests, or None if there is no such run."""
     key = connection.scalar(sa.select(schema.runs.c.id).where(schema.runs.c.run_id == run_id))
     if key is None:
@@ -216,7 +254,7 @@ def read_run(connection: sa.Connection, run_id: str) -> tuple[Run, list[TestResu
                 detail=row.detail,
             )
         )
-    for row in connection.execute(of_run(schema.waveforms)):
+    for row in connection.execute(of_run(schema.waveforms)) if with_waveforms else ():
         conditions, levels = json.loads(row.conditions_json), tuple(json.loads(row.levels_json))
         waveforms[row.test].append(
             Waveform(row.pin, conditions, row.interval_s, _unpack(row.volts), levels)

@@ -72,6 +72,7 @@ def holds_store(connection: sa.Connection, path: Path) -> bool:
     if application != schema.APPLICATION_ID:
         raise StoreError(f"{path} {_FOREIGN}.")
     check_version(version, str(path))
+    schema.note_format(connection, version)
     return True
 
 

@@ -1,0 +1,109 @@
+"""The one rule that says whether a unit is good. The store, the line and every report use it.
+
+A unit is good only if, for each plan, step and temperature that it has had, its latest run passed
+and whatever had failed there has been measured again.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from hilbench.results.identity import folded
+from hilbench.results.records import RunVerdict
+
+JUDGED = (RunVerdict.PASS, RunVerdict.FAIL)
+
+
+class JudgedRun(Protocol):
+    """What the rule needs to know of a run."""
+
+    @property
+    def run_id(self) -> str: ...
+    @property
+    def plan(self) -> str: ...
+    @property
+    def step(self) -> str: ...
+    @property
+    def temperature(self) -> float | None: ...
+    @property
+    def verdict(self) -> str: ...
+    @property
+    def reference(self) -> bool: ...
+
+
+R = TypeVar("R", bound=JudgedRun)
+# Takes the ids of a failed run and of a passing retest, and says whether the second clears the first.
+Clears = Callable[[str, str], bool]
+Stage = tuple[str, str, float | None]
+
+
+def stage(run: JudgedRun) -> Stage:
+    """Return a run's plan, step and temperature. Only a run with the same three is its retest."""
+    return run.plan, folded(run.step), run.temperature
+
+
+def counts_in_yield(run: JudgedRun) -> bool:
+    return run.verdict in JUDGED and not run.reference
+
+
+class UnitHistory(Generic[R]):
+    """One unit's runs, which are added in the order in which they were made."""
+
+    def __init__(self, clears: Clears, runs: Iterable[R] = ()) -> None:
+        self.failures: list[R] = []  # those that no retest has cleared
+        self.retested = False
+        self._clears = clears
+        self._first_tries: dict[Stage, R] = {}
+        self._latest: R | None = None
+        for run in runs:
+            self.add(run)
+
+    def add(self, run: R) -> None:
+        if not counts_in_yield(run):
+            return
+        self.retested |= stage(run) in self._first_tries
+        self._first_tries.setdefault(stage(run), run)
+        self._latest = run
+        if run.verdict == RunVerdict.FAIL:
+            self.failures.append(run)
+        else:
+            self.failures = [
+                failed
+                for failed in self.failures
+                if not (stage(failed) == stage(run) and self._clears(failed.run_id, run.run_id))
+            ]
+
+    @property
+    def first(self) -> R | None:
+        """The run that gives the unit's verdict before any retest. None if it has no verdict."""
+        tries = list(self._first_tries.values())
+        failed = [run for run in tries if run.verdict == RunVerdict.FAIL]
+        return next(iter(failed or tries), None)
+
+    @property
+    def final(self) -> R | None:
+        """The run that gives the unit's verdict now. None if it has no verdict."""
+        return self.failures[-1] if self.failures else self._latest
+
+
+@dataclass(frozen=True)
+class LotCounts:
+    """Units with a pass or fail verdict, how many of them passed, and runs ended by a rig error."""
+
+    units: int
+    first_pass: int
+    final_pass: int
+    errors: int
+
+
+def count_lot(units: Iterable[Iterable[JudgedRun]], clears: Clears) -> LotCounts:
+    """Return the yield of some units, each of which is given as its runs in order."""
+    judged = first_pass = final_pass = errors = 0
+    for runs in map(list, units):
+        history = UnitHistory(clears, runs)
+        errors += sum(run.verdict == RunVerdict.ERROR and not run.reference for run in runs)
+        if history.first and history.final:
+            judged += 1
+            first_pass += history.first.verdict == RunVerdict.PASS
+            final_pass += history.final.verdict == RunVerdict.PASS
+    return LotCounts(judged, first_pass, final_pass, errors)
