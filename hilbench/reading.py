@@ -146,7 +146,9 @@ def _product(a: Reading, b: Reading) -> Reading:
 
 
 def _quotient(a: Reading, b: Reading) -> Reading:
-    doubt = abs(_divide(math.hypot(_doubt(a), _doubt(b) * _divide(_value(a), _value(b))), _value(b)))
+    doubt = abs(
+        _divide(math.hypot(_doubt(a), _doubt(b) * _divide(_value(a), _value(b))), _value(b))
+    )
     unit = _unit(a.unit, "/", b.unit)
     return _result(a, b, _divide, unit, doubt, scales=isinstance(b, _Constant))
 

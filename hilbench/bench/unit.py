@@ -19,7 +19,9 @@ from hilbench.units import show
 
 
 class Unit:
-    def __init__(self, rig: OpenRig, baseline: Mapping[str, Current], serial: str = "", attempt: int = 0) -> None:
+    def __init__(
+        self, rig: OpenRig, baseline: Mapping[str, Current], serial: str = "", attempt: int = 0
+    ) -> None:
         self._serial, self._attempt = serial, attempt
         self.rig = rig
         self.chip = rig.wiring.chip

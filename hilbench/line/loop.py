@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING
 
 from hilbench.errors import HilbenchError, RigError, StoreError, UnsafeRig, UsageError
 from hilbench.line import scans
-from hilbench.line.lot import Lot, failed_plans
+from hilbench.line.alarms import Alarms
+from hilbench.line.lot import Lot
 from hilbench.line.page_state import PageState
 from hilbench.line.reference import compare
 from hilbench.line.terminal import Terminal
 from hilbench.line.unit import Tested
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
-from hilbench.results.records import RunVerdict, TestResult
+from hilbench.results.identity import folded
+from hilbench.results.records import RunVerdict, TestResult, stage_text
+from hilbench.results.yields import stage
 from hilbench.rig.setup import chips_for
 from hilbench.run.job import Job
 from hilbench.run.misuse import SERVICE_THREAD
@@ -30,14 +33,6 @@ from hilbench.run.unit_run import Finished
 if TYPE_CHECKING:
     from hilbench.line.web import Page
     from hilbench.plugin.item_runner import ItemRunner
-
-MOST_ERRORS = 3
-MOST_FAILURES = 5
-_ALARMS = {
-    "errors": f"{MOST_ERRORS} units in a row could not be tested. Check the rig.",
-    "failures": f"{MOST_FAILURES} units in a row failed. Check the socket and the parts.",
-    "reference": "The reference unit failed, or has moved from its history. Check the rig.",
-}
 
 
 class Line(Listener):
@@ -56,7 +51,7 @@ class Line(Listener):
         self._terminal = Terminal()
         self._page = None if port is None else self._make_page(port)
         self._attended = self._terminal.typed_at or self._page is not None
-        self._errors = self._failures = 0
+        self._alarms = Alarms()
 
     def run(self, pytest_args: Sequence[str]) -> int:
         """The exit code. Raises whatever stopped the line, or kept it from starting."""
@@ -116,11 +111,16 @@ class Line(Listener):
         self._lot = lot = Lot(store, chip, name, simulated=rig.simulated)
         self._station = rig.file.station.name or socket.gethostname()
         steps = [test.name for test in job.plan.tests]
-        self._state.started(lot, self._station, steps, numbering=not self._rule.pattern)
+        where = stage_text(job.options.step or "", job.options.temperature)
+        pins = len(job.setup.wiring.probed), len(job.setup.wiring.bonded)
+        self._state.started(
+            lot, self._station, where, pins, steps, numbering=not self._rule.pattern
+        )
         self._inbox.open(paused=False)
         if self._page:
             self._page.start()
-        self._terminal.started(lot, job.plan.name, self._page.address if self._page else None)
+        plan = f"{job.plan.name} ({where})" if where else job.plan.name
+        self._terminal.started(lot, plan, pins, self._page.address if self._page else None)
         threading.Thread(
             target=self._read_input, name=f"{SERVICE_THREAD}-scans", daemon=True
         ).start()
@@ -147,10 +147,11 @@ class Line(Listener):
             self._terminal.prompt(paused=paused, numbering=not self._rule.pattern)
             if (text := self._inbox.take(self._signal)) is None:
                 break
+            # At once, since the store may keep the line waiting before the test begins.
+            self._state.ready()
             if paused:
                 paused = False
                 self._inbox.open(paused=False)
-                self._state.resumed()
                 continue
             try:
                 serial = self._rule.serial(text)
@@ -168,7 +169,9 @@ class Line(Listener):
     def _test(self, serial: str) -> Tested:
         reference = serial == self._rule.reference
         earlier = [] if reference else self._lot.earlier(serial)
-        tries = [run for run in earlier if run.plan == self._job.plan.name]
+        options = self._job.options
+        this = self._job.plan.name, folded(options.step or ""), options.temperature
+        tries = [run for run in earlier if stage(run) == this and run.verdict != RunVerdict.VOID]
         for retried in (False, True):
             self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)
             finished = self._items.run_unit(self._job, serial, reference=reference)
@@ -183,17 +186,12 @@ class Line(Listener):
         comparison = None
         if reference and run.verdict in (RunVerdict.PASS, RunVerdict.FAIL):
             comparison = compare(self._items.runner.store, run, finished.tests)
-        finished.notices += [
-            f"This unit has failed the plan {plan}, and still counts as bad."
-            for plan in failed_plans(earlier)
-            if plan != run.plan
-        ]
         return Tested(finished, tries[-1] if tries else None, retried, comparison)
 
     def _announce(self, tested: Tested) -> bool:
         """Show the verdict, and return whether the line pauses. Raises if it cannot go on."""
         finished, message = tested.finished, tested.finished.run.message
-        alarm = self._alarm(tested)
+        alarm = self._alarms.after(tested)
         fatal: HilbenchError | None = None
         if not finished.safe:
             fatal = UnsafeRig(f"{message}\nThe line has stopped. Do not touch the part yet.")
@@ -201,13 +199,13 @@ class Line(Listener):
             fatal = StoreError(f"{finished.run.serial} has no verdict: test it again. {message}")
         elif finished.misused:
             fatal = UsageError(message)
-        elif alarm == "errors" and not self._attended:
-            fatal = RigError(f"The line has stopped: {_ALARMS[alarm]}")
+        elif alarm and alarm.kind == "errors" and not self._attended:
+            fatal = RigError(f"The line has stopped: {alarm}")
         paused = bool(alarm) and self._attended and not fatal
         if not fatal and not self._signal():
             # First, so that a scan made the moment the verdict shows is never refused.
             self._inbox.open(paused=paused)
-        self._state.verdict(tested, self._lot, pause=alarm if paused else "")
+        self._state.verdict(tested, self._lot, pause=alarm if paused else None)
         try:
             if finished.stored:
                 self._terminal.verdict(tested)
@@ -216,24 +214,8 @@ class Line(Listener):
         if fatal:
             raise fatal
         if alarm:
-            self._terminal.say(f"{'Paused' if paused else 'Warning'}: {_ALARMS[alarm]}")
+            self._terminal.say(f"{'Paused' if paused else 'Warning'}: {alarm}")
         return paused
-
-    def _alarm(self, tested: Tested) -> str:
-        verdict = tested.finished.run.verdict
-        if verdict is RunVerdict.ABORTED:
-            return ""
-        if verdict not in (RunVerdict.PASS, RunVerdict.FAIL):
-            self._errors = (self._errors + 1) % MOST_ERRORS
-            return "" if self._errors else "errors"
-        self._errors = 0
-        if tested.comparison:
-            return "reference" if verdict is RunVerdict.FAIL or tested.comparison.drifts else ""
-        if verdict is RunVerdict.PASS:
-            self._failures = 0
-            return ""
-        self._failures = (self._failures + 1) % MOST_FAILURES
-        return "" if self._failures else "failures"
 
     def _signal(self) -> int:
         return (self._plugin.items and self._plugin.items.runner.stop.signal) or 0

@@ -5,30 +5,18 @@ import json
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import astuple
 
 from filelock import FileLock
 
-from hilbench.results.records import Run, RunVerdict
+from hilbench.results.identity import station_number
+from hilbench.results.records import Run
 from hilbench.results.store import sqlite_file
-from hilbench.results.store.local import LotCounts, Store
+from hilbench.results.store.local import Store
+from hilbench.results.yields import LotCounts, count_lot, counts_in_yield
 
-_JUDGED = (RunVerdict.PASS, RunVerdict.FAIL)
 _RECOUNT_AFTER = 10.0  # seconds
 _RECOUNT_SHARE = 0.002  # of the line's time, however large the lot
-
-
-def failed_plans(runs: Sequence[Run]) -> list[str]:
-    """The plans whose latest verdict on a unit is a failure."""
-    latest = {run.plan: run.verdict for run in runs if run.verdict in _JUDGED}
-    return [plan for plan, verdict in latest.items() if verdict is RunVerdict.FAIL]
-
-
-def _share(runs: Sequence[Run]) -> tuple[int, int, int]:
-    """What one serial's runs add to the lot's units, first passes and final passes."""
-    if not any(run.verdict in _JUDGED for run in runs):
-        return 0, 0, 0
-    # In reverse, each plan's latest verdict is its first.
-    return 1, int(not failed_plans(runs[::-1])), int(not failed_plans(runs))
 
 
 class Lot:
@@ -52,30 +40,19 @@ class Lot:
 
     def count(self, run: Run, earlier: Sequence[Run]) -> None:
         """Add a stored run. `earlier` are its serial's runs before it."""
-        if run.reference:
-            return
-        old = self.counts
-        if run.verdict in _JUDGED:
+        if counts_in_yield(run):
             self._timed += 1
             self._seconds += run.duration_s
-        # Only a recount sees what other lines have added to the lot.
-        if time.monotonic() > self._recount_at:
+        before, now = (count_lot([runs], self._store.clears) for runs in (earlier, [*earlier, run]))
+        totals = zip(*map(astuple, (self.counts, before, now)), strict=True)
+        self.counts = new = LotCounts(*(total - old + share for total, old, share in totals))
+        # Only a recount sees what other lines have added to the lot, or what has been voided.
+        impossible = new.first_pass < 0 or not 0 <= new.final_pass <= new.units
+        if impossible or time.monotonic() > self._recount_at:
             self.recount()
-        elif run.verdict in _JUDGED:
-            totals = old.units, old.first_pass, old.final_pass
-            shares = zip(totals, _share(earlier), _share([*earlier, run]), strict=True)
-            units, first, final = (total - before + now for total, before, now in shares)
-            self.counts = LotCounts(units, first, final, old.errors)
-            if not (
-                first >= 0 and 0 <= final <= units
-            ):  # a retest of a unit that another line has just added
-                self.recount()
-        elif run.verdict is RunVerdict.ERROR:
-            self.counts = LotCounts(old.units, old.first_pass, old.final_pass, old.errors + 1)
 
     def next_serial(self, station: str) -> str:
-        """A number that no line on this folder has had. The station's name keeps it apart from
-        those of other folders, once they meet in a shared database."""
+        """Return a number that no line on this folder has had."""
         key = json.dumps([self.chip, self.name, self.simulated]).encode()
         file = self._store.path.parent / ".numbers" / hashlib.sha256(key).hexdigest()[:20]
         with sqlite_file.explained(file):
@@ -85,7 +62,7 @@ class Lot:
                 with suppress(FileNotFoundError, ValueError):
                     number += int(file.read_text(encoding="ascii"))
                 # The store has the last word: the file may be lost, or the serial typed by hand.
-                while self.earlier(serial := f"{station[:40]}-{number:04}"):
+                while self.earlier(serial := station_number(station, number)):
                     number += 1
                 file.write_text(str(number), encoding="ascii")
         return serial

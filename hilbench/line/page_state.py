@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from hilbench.line.alarms import Alarm
 from hilbench.line.lot import Lot
 from hilbench.line.terminal import shortened
 from hilbench.line.unit import Tested
@@ -17,21 +18,24 @@ from hilbench.units import show
 
 _MOST_READINGS = 8
 _NO_UNIT: dict[str, object] = {
-    **dict.fromkeys(("serial", "message", "pause"), ""),
+    **dict.fromkeys(("serial", "message", "pause", "pause_pins"), ""),
     **dict.fromkeys(("tags", "steps", "readings"), ()),
-    **dict.fromkeys(("bin", "compared", "refused"), None),
+    **dict.fromkeys(("bin", "compared", "refused", "pins_checked"), None),
     "more": 0,
     "safe": True,
 }
 
 
 class PageState:
-    """`state` is ready, testing, rejected, a run's verdict, drift or alarm."""
+    """`state` is ready, testing, rejected, a run's verdict, still_bad, drift or alarm.
+
+    `turn` rises whenever a new unit may be in the socket.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._watchers: list[Callable[[], object]] = []
-        self._shown: dict[str, Any] = {"ended": False}
+        self._shown: dict[str, Any] = {"ended": False, "turn": 0}
         self._names: Sequence[str] = ()
         self._steps: list[tuple[str, float | None]] = []
 
@@ -50,13 +54,24 @@ class PageState:
             with self._lock:
                 self._watchers.remove(changed)
 
-    def started(self, lot: Lot, station: str, steps: Sequence[str], *, numbering: bool) -> None:
+    def started(
+        self,
+        lot: Lot,
+        station: str,
+        stage: str,
+        pins: tuple[int, int],
+        steps: Sequence[str],
+        *,
+        numbering: bool,
+    ) -> None:
         self._names = [printable(name) for name in steps]
         self._clear(
             "ready",
             chip=lot.chip,
             lot=printable(lot.name),
             station=printable(station),
+            stage=printable(stage),
+            pins=pins,
             simulated=lot.simulated,
             numbering=numbering,
             names=self._names,
@@ -64,8 +79,15 @@ class PageState:
             **_figures(lot),
         )
 
-    def resumed(self) -> None:
+    def ready(self) -> None:
         self._clear("ready")
+
+    def take_verdict_down(self, turn: int) -> None:
+        """The next scan has begun, so no page that is opened from now on may show this verdict."""
+        with self._lock:
+            shown = self._shown
+            if shown["turn"] == turn and shown["state"] not in ("testing", "alarm"):
+                self._clear("ready", pause=shown["pause"], pause_pins=shown["pause_pins"])
 
     def rejected(self, text: str, why: str) -> None:
         # The last verdict goes, or it would seem to be that of the part now in the socket.
@@ -88,10 +110,13 @@ class PageState:
         self._steps[-1] = result.outcome, result.duration_s
         self._set(steps=list(self._steps))
 
-    def verdict(self, tested: Tested, lot: Lot, *, pause: str) -> None:
+    def verdict(self, tested: Tested, lot: Lot, *, pause: Alarm | None) -> None:
         finished, run, comparison = tested.finished, tested.finished.run, tested.comparison
         readings, messages = _failures(finished.tests) if run.verdict == "fail" else ([], [])
         state: str = run.verdict
+        message = "\n".join(messages) if run.verdict == "fail" else run.message
+        if finished.still_bad and run.verdict == "pass":
+            state, message = "still_bad", "\n".join(finished.still_bad)
         if comparison and comparison.drifts and run.verdict == "pass":
             state = "drift"
             for each in comparison.drifts:
@@ -101,11 +126,13 @@ class PageState:
             state=state if finished.safe else "alarm",
             safe=finished.safe,
             bin=run.bin,
-            message=printable("\n".join(messages) if run.verdict == "fail" else run.message),
+            message=printable(message),
             readings=readings[:_MOST_READINGS],
             more=max(len(readings) - _MOST_READINGS, 0),
             compared=comparison.compared if comparison else None,
-            pause=pause,
+            pause=pause.kind if pause else "",
+            pause_pins=pause.pins if pause else "",
+            pins_checked=len(run.details.get("pins_checked", ())),
             last_s=run.duration_s,
             **_figures(lot),
         )
@@ -117,8 +144,9 @@ class PageState:
         self._set(ended=True, pause="", why_ended=printable(why))
 
     def _clear(self, state: str, **values: object) -> None:
-        self._steps = []
-        self._set(**_NO_UNIT | values, state=state)
+        with self._lock:
+            self._steps = []
+            self._set(**_NO_UNIT | values, state=state, turn=self._shown["turn"] + 1)
 
     def _set(self, **values: object) -> None:
         with self._lock:
@@ -134,10 +162,10 @@ def _figures(lot: Lot) -> dict[str, object]:
 def _failures(tests: Sequence[TestResult]) -> tuple[list[list[str]], list[str]]:
     """The failed readings, and the message of each test that failed without one."""
     readings, messages = [], []
-    for test in tests:
+    for test in (each for each in tests if each.outcome is Outcome.FAIL):
         own = [_row(m, m.low, m.high) for m in test.measurements if m.verdict is Verdict.FAIL]
         readings += own
-        if test.outcome is Outcome.FAIL and not own:
+        if not own:
             messages.append(test.message)
     return readings, messages
 

@@ -6,7 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hilbench.results.records import Measurement, Run, RunVerdict, TestResult, conditions_text
+from hilbench.results.records import (
+    Measurement,
+    Outcome,
+    Run,
+    RunVerdict,
+    TestResult,
+    conditions_text,
+)
 from hilbench.results.store import Store
 
 # The oldest runs, not the latest: a history that moved along would follow a slow drift.
@@ -71,7 +78,7 @@ def _scale(reading: Measurement, usual: float) -> float:
 def _readings(tests: Sequence[TestResult]) -> _Readings:
     found: _Readings = {}
     seen: Counter[tuple[str, str, str]] = Counter()
-    for test in tests:
+    for test in (each for each in tests if each.outcome is not Outcome.RETRIED):
         for reading in test.measurements:
             if reading.kind == "value":
                 name = test.name, reading.parameter, conditions_text(reading.conditions)

@@ -7,12 +7,16 @@ import time
 from collections.abc import Callable, Iterator
 
 from hilbench.errors import UsageError
+from hilbench.results.identity import folded
 from hilbench.run.options import clean_text
 
 RESUME = "resume"
 _CHUNK = 4096
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and xls
 _SECOND_ENTER = 0.2  # seconds; a scanner that ends with CR and LF presses Enter twice
+# A scanner is a keyboard, so a Chinese input method widens its letters and changes its signs.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_CHANGED_SIGNS = re.compile(r"[ -~]*(?:[。、【】《》「」“”‘’·—…￥][ -~]*)+")
 
 
 class Inbox:
@@ -37,7 +41,7 @@ class Inbox:
         with self._changed:
             if not self._open:
                 return "busy"
-            if self._paused and text.strip().lower() != RESUME:
+            if self._paused and folded(text.strip()) != RESUME:
                 return "paused"
             self._open, self._text = False, text
             self._changed.notify_all()
@@ -128,6 +132,17 @@ class SerialRule:
             raise UsageError(
                 "The serial is not one line of UTF-8 text. Scan again, or save the list as UTF-8."
             )
-        if self.pattern and serial != self.reference and not self.pattern.fullmatch(serial):
-            raise UsageError(f"The serial does not match {self.pattern.pattern}. Scan again.")
+        if self.reference and folded(serial) == folded(self.reference):
+            return self.reference
+        if self.pattern and self.pattern.fullmatch(serial):
+            return serial
+        serial = serial.translate(_FULL_WIDTH)
+        if _CHANGED_SIGNS.fullmatch(serial):
+            raise UsageError(
+                "The serial has Chinese punctuation. Switch the input method to English, and "
+                "scan again."
+            )
+        if self.pattern and not self.pattern.fullmatch(serial):
+            hint = " Caps Lock may be on." * bool(self.pattern.fullmatch(serial.swapcase()))
+            raise UsageError(f"The serial does not match {self.pattern.pattern}.{hint} Scan again.")
         return serial

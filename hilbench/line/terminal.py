@@ -44,10 +44,13 @@ class Terminal:
         with contextlib.suppress(OSError):
             typer.echo(printable(text) + end, self._err, nl=False)
 
-    def started(self, lot: Lot, plan: str, page: str | None) -> None:
+    def started(self, lot: Lot, plan: str, pins: tuple[int, int], page: str | None) -> None:
         if page:
             self.say(f"Operator page: {page}")
-        self.say(f"Ready: {_title(lot)}, plan {plan}. Units so far: {lot.counts.units}.")
+        self.say(
+            f"Ready: {_title(lot)}, plan {plan}. The rig sees {pins[0]} of {pins[1]} pins. "
+            f"Units so far: {lot.counts.units}."
+        )
 
     def prompt(self, *, paused: bool, numbering: bool) -> None:
         if self.typed_at:
@@ -64,14 +67,17 @@ class Terminal:
     def verdict(self, tested: Tested) -> None:
         finished, run = tested.finished, tested.finished.run
         assert run.bin
+        colour = "yellow" if finished.still_bad else _COLOURS.get(run.verdict, "yellow")
         fields = [
-            typer.style(run.verdict.upper(), fg=_COLOURS.get(run.verdict, "yellow"), bold=True),
+            typer.style(run.verdict.upper(), fg=colour, bold=True),
             printable(run.serial),
             f"bin {int(run.bin)} ({run.bin.name.lower().replace('_', ' ')})",
             f"{run.duration_s:.2f} s",
         ]
         if tested.previous:
             fields.append(f"retest (was {tested.previous.verdict})")
+        if finished.still_bad:
+            fields.append(typer.style("STILL BAD", fg="red", bold=True))
         if run.reference:
             fields.append(f"reference{_summary(tested.comparison)}")
         if tested.retried:
@@ -91,7 +97,10 @@ class Terminal:
         if len(details) > _MOST_LINES:
             details[_MOST_LINES - 1 :] = [f"… and {len(details) - _MOST_LINES + 1} more"]
         warnings = finished.warnings
-        fresh = [each for each in warnings if each not in self._warned] + finished.notices
+        fresh = [
+            each for each in warnings if each not in self._warned or each in finished.still_bad
+        ]
+        fresh += finished.notices
         self._warned = set(warnings)  # one that every unit has is said once
         for line in (*details, *(f"Warning: {each}" for each in fresh)):
             self.say(f"    {line}")

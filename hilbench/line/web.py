@@ -57,6 +57,7 @@ class Page:
                 *(Route(path, _file) for path in _FILES),
                 Route("/events", self._events),
                 Route("/scan", self._scan, methods=["POST"]),
+                Route("/typing", self._typing, methods=["POST"]),
                 Route("/resume", self._go_on, methods=["POST"]),
             ]
         )
@@ -121,6 +122,13 @@ class Page:
             return PlainTextResponse('Send {"serial": "TEXT"} as application/json.', 400)
         why = self._offer(serial)
         return JSONResponse({"refused": why}, 409 if why else 202)
+
+    async def _typing(self, request: Request) -> Response:
+        turn = (await _body(request) or {}).get("turn")
+        if not isinstance(turn, int):
+            return PlainTextResponse('Send {"turn": NUMBER} as application/json.', 400)
+        self._state.take_verdict_down(turn)
+        return Response(status_code=202)
 
     async def _go_on(self, request: Request) -> Response:
         if await _body(request) is None:

@@ -1,28 +1,35 @@
 """Chooses the runs and readings that statistics may use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hilbench.errors import UsageError
 from hilbench.reporting.output import counted
-from hilbench.results.store import query
+from hilbench.results.identity import ListedRun, by_unit, folded
+from hilbench.results.records import stage_text
+from hilbench.results.store import query, run_list
 from hilbench.results.store.query import Filters, Progress, Results
 from hilbench.results.store.query_source import Source, reading
+from hilbench.results.yields import JUDGED, Clears, UnitHistory, counts_in_yield
 
-JUDGED = ("pass", "fail")
 # A partial run has no verdict, but the readings that it did take are sound.
-MEASURED = (*JUDGED, "partial", "recorded")
+MEASURED = (*map(str, JUDGED), "partial", "recorded")
 NAME = ["parameter", "conditions", "unit"]
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Hardware runs or simulated ones, never both. Each run has a `unit` number."""
+    """Hardware runs or simulated ones, never both.
+
+    Each run has its `unit`'s number, and what the yield rule says of it. It may be `in_yield`, and
+    give its unit's `first` or `final` verdict. `standing` is the row of the run that gave the
+    unit's verdict once this run had ended, or -1. `retested` is of the unit.
+    """
 
     results: Results
     simulated: bool
@@ -35,23 +42,48 @@ class Selection:
 def select(
     source: Source, filters: Filters, simulated: bool | None, progress: Progress
 ) -> Selection:
-    """Where `simulated` is None, hardware runs are chosen if there are any."""
+    """Where `simulated` is None, hardware runs are chosen if there are any.
+
+    Where a filter names several values, such as two revisions, each has units of its own.
+    """
     with reading(source) as connection:
         runs = query.find_runs(connection, filters)
-        if runs.empty:
+        if not runs:
             raise query.nothing_matches(connection, source, filters)
         if simulated is None:
-            simulated = bool(runs["simulated"].all())
+            simulated = all(run.simulated for run in runs)
         kind, other = ("simulated", "hardware") if simulated else ("hardware", "simulated")
-        chosen = runs[runs["simulated"] == simulated]
+        chosen = [run for run in runs if run.simulated == simulated]
         left_out = counted(len(runs) - len(chosen), f"{other} run")
-        if chosen.empty:
+        if not chosen:
             raise UsageError(f"The selection has no {kind} runs, only {left_out}. Use --{other}.")
         notes = [f"Left out: {left_out}. Choose them with --{other}."] * (len(chosen) < len(runs))
-        nameless = chosen["id"].where(chosen["serial"] == "", 0).rename("nameless")
-        unit = chosen.groupby(["chip", "lot", "serial", nameless], sort=False).ngroup()
-        results = query.with_measurements(connection, chosen.assign(unit=unit), progress)
+        apart = [name for name, wanted in filters.items() if isinstance(wanted, tuple)]
+        rulings = _rulings(chosen, apart, partial(run_list.retest_clears, connection))
+        results = query.with_measurements(
+            connection, query.runs_table(chosen).join(rulings), progress
+        )
     return Selection(results, simulated, notes)
+
+
+def _rulings(runs: Sequence[ListedRun], apart: Sequence[str], clears: Clears) -> pd.DataFrame:
+    """Apply the yield rule to each unit, and return the columns that `Selection` describes."""
+    sides: dict[tuple[str, ...], list[ListedRun]] = {}
+    for run in runs:
+        sides.setdefault(tuple(getattr(run, name) for name in apart), []).append(run)
+    row_of = {run.id: row for row, run in enumerate(runs)}
+    rows = {}
+    for number, unit in enumerate(unit for side in sides.values() for unit in by_unit(side)):
+        history, standings = UnitHistory[ListedRun](clears), []
+        for run in unit:
+            history.add(run)
+            standings.append(row_of[history.final.id] if history.final else -1)
+        first, final = history.first, history.final
+        for run, standing in zip(unit, standings, strict=True):
+            flags = counts_in_yield(run), run is first, run is final, history.retested
+            rows[row_of[run.id]] = (number, standing, *flags)
+    columns = ["unit", "standing", "in_yield", "first", "final", "retested"]
+    return pd.DataFrame([rows[row] for row in range(len(runs))], columns=columns)
 
 
 def sound(runs: pd.DataFrame) -> pd.DataFrame:
@@ -59,15 +91,22 @@ def sound(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs["verdict"].isin(MEASURED) & ~runs["reference"]]
 
 
-def standing(runs: pd.DataFrame, keep: Literal["first", "last"]) -> pd.DataFrame:
-    """The run that speaks for each unit. Only a retest by the same plan can mend a failure."""
-    judged = runs["verdict"].isin(JUDGED)
-    # A partial run has no verdict, so it speaks only for a unit that has none.
-    runs = runs[judged | ~runs["unit"].isin(runs["unit"][judged])]
-    each_plan = runs.drop_duplicates(["unit", "plan"], keep=keep)
-    failed = each_plan["verdict"] == "fail"
-    outranked = ~failed & each_plan["unit"].isin(each_plan["unit"][failed])
-    return each_plan[~outranked].drop_duplicates("unit", keep=keep)
+def one_per_unit(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the run that gives each unit's verdict, or its latest run if it has no verdict."""
+    unjudged = runs[~runs["unit"].isin(runs["unit"][runs["final"]])]
+    return pd.concat(
+        [runs[runs["final"]], unjudged.drop_duplicates("unit", keep="last")]
+    ).sort_index()
+
+
+def stages(runs: pd.DataFrame) -> "pd.Series[str]":
+    """Return each run's step and temperature as text. Steps that are alike get one spelling."""
+    spelling: dict[str, str] = {}
+    texts = [
+        stage_text(spelling.setdefault(folded(step), step), None if np.isnan(degrees) else degrees)
+        for step, degrees in zip(runs["step"], runs["temperature"], strict=True)
+    ]
+    return pd.Series(texts, runs.index, dtype=object)
 
 
 def unsound_note(runs: pd.DataFrame) -> list[str]:
@@ -85,14 +124,20 @@ def only_chip(selection: Selection, runs: pd.DataFrame) -> str:
 
 
 def measurements_of(results: Results, runs: pd.DataFrame) -> "pd.Series[bool]":
-    wanted = results.runs.index.isin(runs.index)
-    return pd.Series(wanted[results.measurements["run"].to_numpy()])
+    """Return which measurements are of these runs, and not of an attempt that was retried."""
+    wanted, rows = results.runs.index.isin(runs.index), results.measurements
+    retried = results.series["retried"].to_numpy()[rows["series"].to_numpy()]
+    return pd.Series(wanted[rows["run"].to_numpy()] & ~retried)
 
 
-def readings(results: Results, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def readings(
+    results: Results, runs: pd.DataFrame, *, by_stage: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The parameters, and each one's valid value in each of `runs`, oldest first.
 
-    A reading's `key` is a row of the parameters. Repeats within a run are averaged.
+    A reading's `key` is a row of the parameters. Repeats within a run are averaged. With
+    `by_stage`, if any unit has had several steps or temperatures, each of those is kept apart and
+    named in the parameters' `stage`.
     """
     all_rows = results.measurements
     is_value = (results.series["kind"] == "value").to_numpy()[all_rows["series"].to_numpy()]
@@ -108,6 +153,14 @@ def readings(results: Results, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
     keys = grouped.ngroup().reindex(results.series.index, fill_value=0).to_numpy("i4")
     parameters = grouped.agg(limit_source=("limit_source", "last"), looser=("looser", "any"))
     rows = rows.assign(key=keys[rows["series"].to_numpy()]).drop(columns="series")
+    parameters = parameters.reset_index().assign(stage="")
+    if by_stage and (stage := stages(runs)).groupby(runs["unit"]).nunique().gt(1).any():
+        codes, names = stage.reindex(results.runs.index, fill_value="").factorize()
+        both = rows["key"].to_numpy("i8") * len(names) + codes[rows["run"].to_numpy()]
+        keys, pairs = pd.factorize(both, sort=True)
+        parameters = parameters.take(pairs // len(names)).reset_index(drop=True)
+        parameters["stage"] = names.take(pairs % len(names))
+        rows = rows.assign(key=keys)
 
     # A stable sort of small integers takes linear time, where hashing ten million pairs does not.
     narrow = rows["key"].to_numpy().astype(np.min_scalar_type(len(parameters)))
@@ -116,7 +169,7 @@ def readings(results: Results, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
     if not fresh.all():
         how = dict.fromkeys(rows.columns, "last") | {"value": "mean", "failed": "any"}
         rows = rows.groupby(fresh.cumsum().to_numpy()).agg(how).reset_index(drop=True)
-    return parameters.reset_index(), rows
+    return parameters, rows
 
 
 def by_parameter(rows: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -133,8 +186,9 @@ def latest_per_unit(rows: pd.DataFrame, unit_of_run: "pd.Series[int]") -> pd.Dat
     return rows if units.is_unique else rows[~units.duplicated(keep="last")]
 
 
-def label(parameter: str, conditions: str) -> str:
-    return f"{parameter} ({conditions})" if conditions else parameter
+def label(parameter: str, conditions: str, stage: str = "") -> str:
+    name = f"{parameter} ({conditions})" if conditions else parameter
+    return f"{name} at {stage}" if stage else name
 
 
 def _told_apart(series: pd.DataFrame, rows: pd.DataFrame) -> "pd.Series[str]":

@@ -64,7 +64,10 @@ def by_unit(runs: Iterable[ListedRun]) -> list[list[ListedRun]]:
 
 def in_order(runs: Sequence[ListedRun]) -> list[ListedRun]:
     """A clock can step back, so it decides only between the runs of different stations."""
-    stations = _grouped(sorted(runs, key=lambda run: run.id), lambda run: run.origin)
+    # Runs that were synced in format 1 have only their station's name as their origin.
+    stores = {run.station: run.origin for run in runs if run.origin != run.station}
+    by_id = sorted(runs, key=lambda run: run.id)
+    stations = _grouped(by_id, lambda run: stores.get(run.origin, run.origin))
     if len(stations) == 1:
         return stations[0]
     return list(heapq.merge(*stations, key=lambda run: run.started))

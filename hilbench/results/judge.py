@@ -40,7 +40,8 @@ def judge(
         marginal = abs(room) < uncertainty
         verdict = Verdict.PASS if room >= 0 else Verdict.FAIL
         # A clamp hides a true value that is further from zero, so only that side can fail.
-        if reading.clamped and (below_high if value > 0 else above_low) >= 0:
+        surely_out = (value > 0 and below_high < 0) or (value < 0 and above_low < 0)
+        if reading.clamped and not surely_out:
             verdict, why = Verdict.INVALID, "the source was at its limit"
         elif marginal and verdict is Verdict.PASS and decision == "guarded":
             verdict, why = Verdict.FAIL, "within its uncertainty of a limit, under the guarded rule"

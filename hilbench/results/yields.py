@@ -32,7 +32,7 @@ class JudgedRun(Protocol):
 
 
 R = TypeVar("R", bound=JudgedRun)
-# Takes the ids of a failed run and of a passing retest, and says whether the second clears the first.
+# Takes the ids of a failed run and its passing retest, and says whether the failure is cleared.
 Clears = Callable[[str, str], bool]
 Stage = tuple[str, str, float | None]
 

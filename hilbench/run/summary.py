@@ -9,7 +9,15 @@ from rich.table import Table
 from rich.text import Text
 
 from hilbench.results.judge import limits_text
-from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict, conditions_text, stage_text
+from hilbench.results.records import (
+    Measurement,
+    Outcome,
+    Run,
+    TestResult,
+    Verdict,
+    conditions_text,
+    stage_text,
+)
 from hilbench.run.runner import Listener
 from hilbench.run.unit_run import NOT_RUN, Finished
 from hilbench.units import show
@@ -84,7 +92,7 @@ def verdict_lines(finished: Finished) -> Iterator[RenderableType]:
             style = _COLOURS.get(test.outcome, "yellow")
             yield Text.assemble((f"{test.outcome}: ", style), printable(test.name))
             yield Text("\n".join(f"    {line}" for line in lines))
-    for warning in (*finished.warnings, *finished.notices, *finished.still_bad):
+    for warning in (*finished.warnings, *finished.notices):
         yield Text(f"Warning: {printable(warning)}", style="yellow")
     bin_name = f"bin {int(run.bin)}, {run.bin.name.lower().replace('_', ' ')}" if run.bin else ""
     pins = ""

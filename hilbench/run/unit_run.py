@@ -3,7 +3,7 @@
 import secrets
 import socket
 import time
-from collections.abc import Awaitable, Iterator
+from collections.abc import Awaitable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -25,13 +25,13 @@ from hilbench.errors import (
     UsageError,
 )
 from hilbench.results.judge import Decision
-from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name, stage_text
+from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name
 from hilbench.results.store import Store
 from hilbench.results.unused_limits import Unused, Use, unused_limits
 from hilbench.results.verdict import decide, judged_anything
-from hilbench.results.yields import UnitHistory, stage
 from hilbench.rig.open_rig import OpenRig
 from hilbench.run.check import Check, Surroundings, recorded
+from hilbench.run.earlier_failures import earlier_failures
 from hilbench.run.job import Job
 from hilbench.run.misuse import MisuseDetector, NeverAwaited
 from hilbench.run.plan import PlannedTest
@@ -54,7 +54,7 @@ class Finished:
     folder: Path | None = None
     notices: list[str] = field(default_factory=list)
     misused: bool = False  # the rig file or the limits file is at fault, not the rig
-    still_bad: list[str] = field(default_factory=list)  # why this pass does not make the unit good
+    still_bad: Sequence[str] = ()  # the warnings that say why this pass leaves its unit bad
 
     @property
     def warnings(self) -> list[str]:
@@ -247,7 +247,11 @@ class UnitRun:
         ranked = sorted(self.errors, key=lambda error: not isinstance(error, UnsafeRig))
         errors = [explain(each, "A fixture") for each in ranked if not isinstance(each, Aborted)]
         verdict, number, message = decide(
-            self.tests, aborted=self.aborted, errors=errors, fault=self._fault, dropped_limits=unused.dropped
+            self.tests,
+            aborted=self.aborted,
+            errors=errors,
+            fault=self._fault,
+            dropped_limits=unused.dropped,
         )
         untold = [each for each in unused.dropped if each not in message]
         self.run.details["warnings"] += [*untold, *unused.spare]
@@ -256,28 +260,14 @@ class UnitRun:
         stored = not any(isinstance(error, StoreError) for error in self.errors)
         still_bad = []
         try:
+            still_bad = earlier_failures(self._store, run, self.tests) if self._attempt else []
+            run.details["warnings"] += still_bad
             self._store.finish(run)
-            still_bad = self._earlier_failures(run)
         except StoreError as error:
             stored, message = False, f"{message}\nThe result was not stored. {error}".strip()
             run = replace(run, verdict=RunVerdict.ERROR, bin=Bin.RIG_ERROR, message=message)
         misused = any(isinstance(error, UsageError) for error in self.errors)
         return Finished(run, self.tests, safe, stored, misused=misused, still_bad=still_bad)
-
-    def _earlier_failures(self, run: Run) -> list[str]:
-        """Return a sentence for each failure of this unit that its passing run leaves standing."""
-        if run.verdict is not RunVerdict.PASS or run.reference or not self._attempt:
-            return []
-        runs = self._store.history(run.chip, run.serial, simulated=run.simulated, lot=run.lot)
-        told = {}
-        for failed in UnitHistory(self._store.clears, runs).failures:
-            where = stage_text(failed.step, failed.temperature)
-            why = " This run did not measure the same again, under limits as tight."
-            told[stage(failed)] = (
-                f"This unit has failed the plan {failed.plan}{f' ({where})' * bool(where)} in run "
-                f"{failed.run_id}, and still counts as bad.{why * (stage(failed) == stage(run))}"
-            )
-        return list(told.values())
 
     def _surroundings(self) -> Surroundings:
         run, unit = self.job.options.conditions, self._unit

@@ -53,7 +53,7 @@ async def test_a_stuck_bit_in_any_cell_is_named(part):
                 (cell,) = await rig.dut.read_cells(seg, 1)
                 found = {f"SEG{seg}": [int(bit) for bit in f"{cell:0{chip.coms}b}"]}
                 assert not check.pixels("ddram", found, picture)
-                (failed,) = recorded(check)[0]
+                (failed,) = recorded(check).measurements
                 assert failed.detail == f"SEG{seg}/COM{com} is {level}, expected {1 - level}"
 
 

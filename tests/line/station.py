@@ -29,7 +29,7 @@ async def test_contact(dut, check, serial):
         raise NoAck("No ACK from 0x3E.")
     if serial.startswith("broken"):
         raise RigError("The scope does not answer.")
-    check.equal("contact", 1, 1)
+    check.equal("contact", serial.startswith("open"), False, message="SEG17 may be open")
 
 async def test_level(dut, check, serial):
     pathlib.Path("reached").touch()

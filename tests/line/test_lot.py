@@ -2,6 +2,7 @@ import random
 import secrets
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -104,3 +105,17 @@ def test_the_running_yield_over_several_plans_equals_a_recount(tmp_path, monkeyp
             run = made.a_run(verdict, serial=serial, plan=dice.choice("ab"))
             lot.count(made.keep(store, run), earlier)
             assert lot.counts == store.lot_counts(CHIP, "", simulated=True)
+
+
+def test_a_retried_attempt_is_no_part_of_the_reference_units_history(store):
+    def with_attempt(volts):
+        attempt = made.a_test(made.reading("level", volts, 1, 2), name="test_level (attempt 1)")
+        tests = (
+            replace(attempt, outcome=Outcome.RETRIED),
+            made.a_test(made.reading("level", 1.5, 1, 2)),
+        )
+        return made.keep(store, made.a_run(serial="G", reference=True), *tests), tests
+
+    with_attempt(2.5)
+    found = compare(store, *with_attempt(9.0))
+    assert (found.compared, found.drifts) == (1, [])

@@ -163,3 +163,58 @@ def test_a_taken_port_is_named_with_its_remedy():
         port = taken.getsockname()[1]
         with pytest.raises(UsageError, match=f"port {port}.*--web 0"):
             Line(Options("sim", "CN91C4S96"), SerialRule(None, None), port)
+
+
+@posix
+def test_a_verdict_is_never_left_up_for_the_next_unit(start, page):
+    line = start(*SIM, *WEB, stdin=subprocess.DEVNULL)
+    page.goto(address(line))
+    text = page.locator
+    expect(text("#reach")).to_have_text("The rig sees 4 of 100 pins")
+    scan(page, "A", "PASS")
+    assert page.title() == "PASS · A · hilbench"
+
+    with page.expect_response("**/typing"):
+        page.keyboard.type("B")
+    expect(text("#verdict")).to_have_text("SCANNING")
+    page.keyboard.press("Tab")
+    expect(text("#serial")).to_be_empty()
+    page.reload()
+    expect(text("#verdict")).to_have_text("READY")
+
+    scan(page, "B", "PASS")
+    line.process.send_signal(signal.SIGSTOP)
+    scan(page, "C")
+    expect(text("#verdict")).to_have_text("WAITING")
+    expect(text("#socket")).to_have_text("May be live: do not touch")
+    line.process.send_signal(signal.SIGCONT)
+    expect(text("#serial")).to_have_text("C")
+    expect(text("#verdict")).to_have_text("PASS")
+
+    line.process.send_signal(signal.SIGSTOP)
+    page.wait_for_timeout(250)  # no person presses Enter as fast as a scanner
+    page.keyboard.press("Enter")
+    expect(text("#verdict")).to_have_text("WAITING")
+
+
+def test_one_open_pin_on_three_units_pauses_the_line_and_blames_the_socket(start, page):
+    line = start(*SIM, *WEB, stdin=subprocess.DEVNULL)
+    page.goto(address(line))
+    for serial in ("open1", "open1", "open2", "open3"):
+        expect(page.locator("#pause")).to_be_hidden()
+        scan(page, serial, "FAIL")
+    expect(page.locator("#why")).to_contain_text("open at SEG17. The socket is the likely cause")
+    line.until_said("Paused: 3 units in a row were open at SEG17")
+    page.locator("#resume").click()
+    expect(page.locator("#verdict")).to_have_text("READY")
+    scan(page, "good", "PASS")
+
+
+def test_a_pass_that_leaves_the_unit_bad_is_not_green(start, page):
+    assert start(*SIM, "--plan", "test_steered.py").finish(b"bad1\n") == 0
+    line = start(*SIM, "--web", "0", stdin=subprocess.DEVNULL)
+    page.goto(address(line))
+    scan(page, "bad1", "STILL BAD")
+    expect(page.locator("#message")).to_contain_text("has failed the plan test_steered.py")
+    expect(page.locator("#steps")).to_contain_text("4 of 100 pins")
+    expect(page.locator("#steps")).not_to_contain_text("Every pin")

@@ -184,6 +184,7 @@ def test_passing_another_plan_is_no_retest_and_leaves_the_unit_bad(start):
     assert line.finish(b"bad1\n") == 0
     assert line.verdicts == [("PASS", "bad1")]
     assert "retest" not in line.shown[0]
+    assert "STILL BAD" in line.shown[0]
     assert "has failed the plan test_steered.py" in line.said
     assert "Units: 1, good at first: 0, good after retests: 0" in line.said
 
@@ -193,3 +194,42 @@ def test_a_limit_looser_than_the_datasheets_is_said_once(start, tmp_path):
     line = start(*SIM, "--limits", str(limits))
     assert line.finish(b"1\n2\n") == 0
     assert line.said.count("looser than the datasheet's: standby_current") == 1
+
+
+def test_one_unit_has_one_history_however_its_serial_was_typed(start):
+    line = start(*SIM, *STEERED, "--step", "incoming", "--temperature", "85")
+    assert line.finish("SN001\nsn001\nＳＮ００１\n".encode()) == 0
+    assert ["retest" in each for each in line.shown] == [False, True, True]
+    assert "(incoming, 85 °C). The rig sees 4 of 100 pins." in line.said
+    assert "Units: 1," in line.said
+    assert line.stored("step, temperature") == [("incoming", 85)] * 3
+
+
+def test_pytests_exitfirst_ends_each_unit_at_its_first_failure(start, tmp_path):
+    plan = "def test_a(check): check('a', 2, high=1)\ndef test_b(check): open('b', 'w').close()"
+    (tmp_path / "test_two.py").write_text(plan, encoding="utf-8")
+    line = start(*SIM, "--plan", "test_two.py", "--", "-x")
+    assert line.finish(b"A\nB\n") == 0
+    assert line.verdicts == [("FAIL", "A"), ("FAIL", "B")]
+    assert not (tmp_path / "b").exists()
+
+
+def test_a_pipe_warns_of_the_socket_and_goes_on(start):
+    line = start(*SIM, "--sim", "bad_contact=SEG1")
+    assert line.finish(b"A\nB\nC\nD\nA\n") == 0
+    assert [verdict for verdict, _ in line.verdicts] == ["FAIL"] * 4 + ["PASS"]
+    assert line.said.count("Warning: 3 units in a row were open at SEG1, so the socket") == 1
+    assert "Units: 4, good at first: 0, good after retests: 1" in line.said
+
+
+@posix
+@pytest.mark.parametrize("scans", [b"", b"slow\n"])
+def test_ctrl_c_again_and_again_gives_no_traceback(start, tmp_path, scans):
+    line = start(*SIM, *STEERED, "--web", "0")
+    line.until_said("Ready")
+    line.send(scans)
+    line.until(lambda: not scans or (tmp_path / "reached").exists())
+    eventually(lambda: line.process.send_signal(signal.SIGINT) or line.process.poll() is not None)
+    assert line.wait() == 130
+    assert "KeyboardInterrupt" not in line.said
+    assert line.stored() == [("slow", "aborted")] * bool(scans)

@@ -66,3 +66,15 @@ def test_a_workbook_or_control_codes_give_no_serial(data):
     (line,) = lines(io.BytesIO(data).read)
     with pytest.raises(UsageError, match="not one line of UTF-8 text"):
         SerialRule(None, None).serial(line)
+
+
+def test_a_serial_is_the_same_under_an_input_method_or_caps_lock():
+    rule = SerialRule(None, "GOLD-1")
+    scans = ["ＳＮ－００１", "gold-1", "ＧＯＬＤ－１", "批次、7"]
+    assert list(map(rule.serial, scans)) == ["SN-001", "GOLD-1", "GOLD-1", "批次、7"]
+    with pytest.raises(UsageError, match="input method"):
+        rule.serial("L1、SN。001")
+    strict = SerialRule("SN[0-9]{3}", None)
+    assert strict.serial("ＳＮ００１") == "SN001"
+    with pytest.raises(UsageError, match="Caps Lock"):
+        strict.serial("sn001")

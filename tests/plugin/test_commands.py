@@ -28,7 +28,8 @@ RUN = [*HILBENCH, "run", "--rig", "sim", "--chip", "cn91c4s96", "--sim", "wiring
 COLUMNS = (
     "run_id, started, chip, serial, lot, board_rev, operator, station, simulated, run_verdict, "
     "test, parameter, conditions, value, unit, low, typical, high, uncertainty, limit_source, "
-    "verdict, marginal"
+    "verdict, marginal, "
+    "temperature, step, plan, bin, reference"
 )
 
 

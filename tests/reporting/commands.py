@@ -7,9 +7,10 @@ from hilbench.cli.results.compare import compare
 from hilbench.cli.results.grr import grr
 from hilbench.cli.results.report import report
 from hilbench.cli.results.sync import sync
+from hilbench.cli.results.void import void
 
 _app = typer.Typer()
-for _command in (report, compare, grr, sync):
+for _command in (report, compare, grr, sync, void):
     _app.command()(_command)
 
 

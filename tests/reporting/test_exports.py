@@ -1,18 +1,16 @@
 import csv
 import json
-from collections import defaultdict
 from datetime import UTC
-from types import SimpleNamespace
 
 import openpyxl
 import pytest
-from pystdf.IO import Parser
 
 from hilbench import load_results
 from hilbench.errors import UsageError
 from hilbench.reporting import lot_report
 from hilbench.reporting.export import table_files
 from hilbench.results.records import Bin, Measurement, Verdict
+from tests.reporting.reading_stdf import read_stdf
 from tests.results.store.made import AWKWARD, CHIP, a_run, keep, keep_unit, reading
 
 SERIALS = [*AWKWARD, "{=1+1}", "@x", "-1", "mailto:x", "<r><t>x</t></r>", "_x0041_"]
@@ -56,31 +54,17 @@ def test_csv_guards_formulas_and_json_keeps_text_as_typed(awkward, tmp_path):
 
 def test_load_results_gives_each_measurement_with_its_run(store, tmp_path):
     m = reading("i", 2e-6, high=3e-6, typical=1e-6, uncertainty=1e-8, conditions={"vdd": 3.3})
-    run = keep_unit(store, m, serial="007", lot="L", board_rev="A", operator="o", station="s")
+    fields = {"step": "168h", "plan": "p", "details": {"temperature": 85.0}}
+    run = keep_unit(
+        store, m, serial="007", lot="L", board_rev="A", operator="o", station="s", **fields
+    )
     keep_unit(store, m, lot="other")
     [row] = load_results(tmp_path, lot="L").fillna({"low": -1}).values.tolist()
     assert row == [
         *(run.run_id, run.started, CHIP, "007", "L", "A", "o", "s", True, "pass"),
         *("test_currents", "i", "vdd=3.3", 2e-6, "A", -1, 1e-6, 3e-6, 1e-8),
-        *("datasheet 9.2", "pass", False),
+        *("datasheet 9.2", "pass", False, 85.0, "168h", "p", 1, False),
     ]
-
-
-def read_stdf(report, path):
-    report.write(path)
-    records = defaultdict(list)
-
-    def after_send(source, data):
-        kind, values = data
-        fields = dict(zip(kind.fieldNames, values, strict=True))
-        records[type(kind).__name__.upper()].append(SimpleNamespace(**fields))
-
-    with path.open("rb") as file:
-        parser = Parser(inp=file)
-        parser.addSink(SimpleNamespace(after_send=after_send))
-        parser.parse()
-    assert len(records["MRR"]) == 1  # pystdf is silent about a file cut short
-    return records
 
 
 def test_pystdf_reads_back_values_limits_verdicts_bins_and_retests(store, tmp_path):
@@ -113,9 +97,9 @@ def test_pystdf_reads_back_values_limits_verdicts_bins_and_retests(store, tmp_pa
         (r"\u62791", 0x14, 90, 2),
         (nameless.run_id, 0x08, 4, 0),
     ]
-    assert {b.HBIN_NUM: b.HBIN_PF for b in found["HBR"]} == {1: "P", 2: "F", 4: "F", 90: " "}
+    assert [(b.HBIN_NUM, b.HBIN_CNT, b.HBIN_PF) for b in found["HBR"]] == [(1, 1, "P"), (4, 1, "F")]
     [count] = found["PCR"]
-    assert (count.PART_CNT, count.RTST_CNT, count.ABRT_CNT, count.GOOD_CNT) == (4, 1, 1, 1)
+    assert (count.PART_CNT, count.RTST_CNT, count.ABRT_CNT, count.GOOD_CNT) == (2, 1, 1, 1)
     summaries = {t.TEST_NAM: (t.EXEC_CNT, t.FAIL_CNT) for t in found["TSR"]}
     assert summaries == {"i": (3, 1), "r": (2, 1), "big": (1, 0)}
 

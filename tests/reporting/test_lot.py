@@ -23,7 +23,8 @@ def test_yield_pareto_and_retests_count_units(store, tmp_path):
     pins = [reading("ron", 5.0, high=1.0, conditions={"pin": pin}) for pin in ("SEG1", "SEG2")]
     keep_unit(store, current(1), serial="1", lot="L")
     keep_unit(store, current(11), *pins, serial="2", lot="L")
-    keep_unit(store, current(3), serial="2", lot="L")
+    mended = [reading("ron", 0.5, high=1.0, conditions=pin.conditions) for pin in pins]
+    keep_unit(store, current(3), *mended, serial="2", lot="L")
     keep_unit(store, current(12), serial="1", lot="M")
     keep(store, a_run("fail", lot="L", bin=Bin.NO_ACK))
     keep_unit(store, current(4), lot="L", verdict="partial")
@@ -139,7 +140,7 @@ def test_a_bad_selection_says_what_there_is(store, tmp_path):
             hilbench("report", "--results", tmp_path, "-o", tmp_path / output, *arguments)
 
     refused("holds no runs yet")
-    assert load_results(tmp_path).shape == (0, 22)
+    assert load_results(tmp_path).shape == (0, 27)
     keep_unit(store, current(1), lot="L7")
     refused('has lot "L8". Choose from lot "L7"', "--lot", "L8")
     refused("no run with the id", "--run", "nope")

@@ -124,7 +124,8 @@ def test_users_text_stays_text(tmp_path, typed, shown):
     assert ", ".join(row) == (
         "run_id, started, chip, serial, lot, board_rev, operator, station, simulated, "
         "run_verdict, test, parameter, conditions, value, unit, low, typical, high, "
-        "uncertainty, limit_source, verdict, marginal"
+        "uncertainty, limit_source, verdict, marginal, "
+        "temperature, step, plan, bin, reference"
     )
 
 

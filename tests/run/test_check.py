@@ -11,7 +11,7 @@ from hilbench.chips.model import Limit
 from hilbench.errors import UsageError
 from hilbench.reading import Reading
 from hilbench.results.limits import LimitSet
-from hilbench.run.check import Check
+from hilbench.run.check import Check, Surroundings
 from hilbench.run.plan import PlannedTest
 from hilbench.run.recorder import Recorder
 
@@ -170,3 +170,46 @@ def test_an_empty_or_short_picture_does_not_pass():
     check, _ = start()
     assert not check.pixels("x", {}, [[0, 1]])
     assert not check.pixels("x", [[0, 1]], [[0, 1], [1, 0]])
+
+
+def surrounded(user=(), **now):
+    limits = LimitSet(load_chip("CN91C4S96"), user)
+    recorder = Recorder(PlannedTest("test"), Check(limits, "simple", lambda: Surroundings(**now)))
+    recorder.called = True
+    return recorder.check, recorder.result
+
+
+def test_the_runs_temperature_and_step_choose_the_limit_but_are_not_stored_with_the_reading():
+    hot = user("standby_current", unit="A", high=1e-8, when={"temperature": 85, "step": "168h"})
+    for degrees, verdict in ((85, "fail"), (25, "pass")):
+        check, result = surrounded([hot], run={"temperature": degrees, "step": "168h"})
+        check("standby_current", 1e-7)
+        check("standby_current", Reading(1e-7, "A", state={"vdd": 3.3}))
+        assert [(m.verdict, m.conditions) for m in result().measurements] == [(verdict, {})] * 2
+
+
+def test_a_plain_number_has_the_supplies_of_the_moment_and_a_reading_keeps_its_own():
+    at_5v = user("x", high=1, when={"vdd": 5})
+    check, result = surrounded(
+        [at_5v], supplies={"vdd": 5, "vlcd": 4}, stated={"vdd": 5, "vlcd": 4}
+    )
+    check("x", 2)
+    check("x", 2, conditions={"vdd": 3})
+    check("x", Reading(2, state={"vdd": 3.3}))
+    assert [(m.verdict, m.conditions) for m in result().measurements] == [
+        ("fail", {"vdd": 5, "vlcd": 4}),
+        ("info", {"vdd": 3}),
+        ("info", {"vdd": 3.3}),
+    ]
+
+
+def test_recording_is_not_judged_by_a_built_in_limit():
+    check, result = start(user=[user("standby_current", unit="A", high=1, when={"vdd": 5})])
+    check.info("standby_current", 9, conditions={"vdd": 3.3})
+    assert result().measurements[0].verdict == "info"
+
+
+def test_a_picture_of_missing_pixels_is_invalid():
+    check, result = start()
+    assert not check.pixels("x", [[None, 1]], [[None, 1]])
+    assert result().outcome == "error"

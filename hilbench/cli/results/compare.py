@@ -15,8 +15,13 @@ def compare(
     results: Results = "reports",
     chip: Chip = None,
     margin: Annotated[
-        float, typer.Option(metavar="PERCENT", help="The shift that matters, of A's mean.")
-    ] = 10.0,
+        float | None,
+        typer.Option(
+            metavar="PERCENT",
+            help="The shift that matters, of A's mean. By default it is 10 % of that mean, "
+            "or of the limit window if that is less.",
+        ),
+    ] = None,
     simulated: Simulated = None,
     output: Output = None,
     as_json: AsJson = False,
@@ -47,7 +52,7 @@ def compare(
         headline += f" Boards that failed: {s['failed_a']} and {s['failed_b']}."
     rows = [
         (
-            label(row["parameter"], row["conditions"]),
+            label(row["parameter"], row["conditions"], row["stage"]),
             *(quantity(row[mean], row["unit"]) for mean in ("mean_a", "mean_b")),
             number(row["shift_percent"] / 100, "+.1%") or quantity(row["shift"], row["unit"], 3),
             row["verdict"],

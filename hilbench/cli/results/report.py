@@ -38,6 +38,10 @@ def report(
     lot: Lot = None,
     board_rev: Annotated[str | None, typer.Option(help="Only this board revision.")] = None,
     serial: Annotated[str | None, typer.Option(help="This serial's whole history.")] = None,
+    step: Annotated[str | None, typer.Option(metavar="NAME", help="Only this step.")] = None,
+    temperature: Annotated[
+        float | None, typer.Option(metavar="C", help="Only runs at this temperature.")
+    ] = None,
     run: Annotated[
         str | None, typer.Option(metavar="RUN_ID", help="This run's own report, as .html.")
     ] = None,
@@ -53,7 +57,8 @@ def report(
     from hilbench.results.store.query_source import load_run
 
     if run is not None:
-        if any(option is not None for option in (chip, lot, board_rev, serial, simulated)):
+        choices = chip, lot, board_rev, serial, step, temperature, simulated
+        if any(option is not None for option in choices):
             raise UsageError("--run names one run. Leave out the other choices of runs.")
         format_of(output, [".html"])
         record, tests = load_run(results, run.strip())
@@ -68,6 +73,8 @@ def report(
         lot=lot,
         board_rev=board_rev,
         serial=serial,
+        step=step,
+        temperature=temperature,
         simulated=simulated,
         progress=ShownProgress(),
     )

@@ -21,5 +21,6 @@ def sync(
     typer.echo(
         f"Copied {counted(done.copied, 'run')} to {source_name(url)}; "
         f"{done.already_there:,} already there, {done.running:,} still running."
-        + f" Voided {counted(done.voids, 'earlier run')}." * bool(done.voids)
+        + f" Voided {counted(done.voids, 'earlier run')}."
+        * bool(done.voids)
     )

@@ -2,14 +2,18 @@
 import { WORDS } from "./words.js";
 
 const WARNING = "M12 4v10M12 20v.1";
+const DOTS = "M4 12h.1M12 12h.1M20 12h.1";
 const ICONS = {
   pass: "M3 13l6 7L21 5",
   fail: "M4 4l16 16M20 4L4 20",
   ready: "M3 12h18M14 5l7 7-7 7",
-  testing: "M4 12h.1M12 12h.1M20 12h.1",
+  still_bad: "M4 4l16 16M20 4L4 20",
+  testing: DOTS,
+  scanning: DOTS,
+  waiting: DOTS,
   stopped: "M5 5h14v14H5z",
 };
-const MARKS = { pass: "✓", fail: "✗", error: "!", aborted: "!", running: "▶", skipped: "–" };
+const MARKS = { pass: "✓", fail: "✗", error: "!", aborted: "!", running: "▶", skipped: "–", recorded: "○" };
 const SECOND_ENTER_MS = 200; // a scanner that ends with CR and LF presses Enter twice
 
 const $ = (id) => document.getElementById(id);
@@ -17,9 +21,12 @@ let chinese = (localStorage.getItem("language") ?? navigator.language).startsWit
 let line = null;
 let connected = false;
 let unsent = false;
+let keyedAt = null; // the line's turn at the last key: that turn's verdict is never shown again
+let sentAt = null; // its turn when a scan was sent that it has not refused
 let lastEnter = -Infinity;
 
 const word = (key) => WORDS[key]?.[Number(chinese)] ?? "";
+const filled = (key, ...values) => word(key).replaceAll("{}", () => values.shift());
 const seconds = (value) => (value === null ? "–" : `${value.toFixed(2)} s`);
 // Rounded down, so that a lot with a failure never shows 100 %.
 const share = (part, all) => (all ? `${(Math.floor((1000 * part) / all) / 10).toFixed(1)} %` : "–");
@@ -39,7 +46,11 @@ function currentState() {
   if (line?.state === "alarm") return "alarm";
   if (line?.ended) return line.state === "aborted" ? "aborted" : "stopped";
   if (!connected) return "offline";
-  return unsent && line.state !== "testing" ? "rejected" : line.state;
+  if (line.state === "testing") return "testing";
+  if (sentAt === line.turn) return "waiting";
+  if ($("scan").value) return "scanning";
+  if (unsent) return "rejected";
+  return keyedAt === line.turn ? "ready" : line.state;
 }
 
 function drawPanel(state, current) {
@@ -51,7 +62,10 @@ function drawPanel(state, current) {
   if (state === "pass" && line.compared !== null) {
     details.push(word(line.compared ? "agrees" : "no_history"));
   }
-  const safe = state !== "offline" && line.safe;
+  if (state === "pass" && line.pins_checked) {
+    details.push(filled("pins", line.pins_checked, line.pins[1]));
+  }
+  const safe = !["offline", "waiting"].includes(state) && line.safe;
   const hazard = state === "testing" ? "live" : "maybe_live";
   $("panel").className = state;
   $("headline").classList.toggle("long", !["pass", "fail", "ready"].includes(state));
@@ -59,14 +73,15 @@ function drawPanel(state, current) {
   put("verdict", word(state));
   put("serial", current ? line.serial : "");
   put("detail", unsent && state === "rejected" ? "" : details.filter(Boolean).join(" · "));
-  put("socket", word(safe ? (line.bin ? "safe" : "off") : hazard));
+  put("socket", word(safe ? (current && line.bin ? "safe" : "off") : hazard));
   $("socket").classList.toggle("safe", safe);
 }
 
 function drawSteps(current) {
   const rows = line.names.map((name, index) => {
     const [outcome, took] = (current && line.steps[index]) || ["waiting", null];
-    const cells = [MARKS[outcome] ?? "·", word(name) || name, took === null ? "" : seconds(took)];
+    const label = name === "test_every_pin" ? filled("pins", ...line.pins) : word(name) || name;
+    const cells = [MARKS[outcome] ?? "·", label, took === null ? "" : seconds(took)];
     const row = element("li", ...cells.map((text) => element("span", text)));
     row.className = outcome;
     return row;
@@ -91,6 +106,8 @@ function drawLot() {
   put("chip", line.chip);
   put("lot", line.lot && `${word("lot")} ${line.lot}`);
   put("station", `${word("station")} ${line.station}`);
+  put("stage", line.stage);
+  put("reach", filled("reach", ...line.pins));
   $("simulated").hidden = !line.simulated;
   put("units", counts.units);
   put("first_yield", share(counts.first_pass, counts.units));
@@ -110,14 +127,14 @@ function drawNotices() {
   put("notice", notices.join(" · "));
   $("notice").hidden = !notices.length;
   $("pause").hidden = !(connected && line.pause);
-  put("why", word(`pause_${line?.pause}`));
+  put("why", filled(`pause_${line?.pause}`, line?.pause_pins));
 }
 
 function draw() {
   const state = currentState();
   const current = state === line?.state;
   document.documentElement.lang = chinese ? "zh-CN" : "en";
-  document.title = `${word(state)} · hilbench`;
+  document.title = [word(state), current && line.serial, "hilbench"].filter(Boolean).join(" · ");
   for (const each of document.querySelectorAll("[data-word]")) {
     each.textContent = word(each.dataset.word);
   }
@@ -136,10 +153,20 @@ async function post(path, body) {
   const headers = { "Content-Type": "application/json" };
   try {
     const reply = await fetch(path, { method: "POST", headers, body: JSON.stringify(body) });
-    return reply.ok || reply.status === 409;
+    return reply.status;
   } catch {
-    return false;
+    return 0;
   }
+}
+
+// A key means that the next part may be in the socket. The page does not wait for the line's
+// answer to take the verdict down, since the line may have stalled.
+function nextScanBegan() {
+  if (connected && line.state !== "testing" && keyedAt !== line.turn) {
+    keyedAt = line.turn;
+    if (line.state !== "ready") post("typing", { turn: line.turn });
+  }
+  draw();
 }
 
 $("form").addEventListener("submit", async (event) => {
@@ -148,10 +175,16 @@ $("form").addEventListener("submit", async (event) => {
   const doubled = !serial.trim() && event.timeStamp - lastEnter < SECOND_ENTER_MS;
   lastEnter = event.timeStamp;
   $("scan").value = "";
-  if (doubled) return;
-  unsent = !(await post("scan", { serial }));
+  if (doubled) return draw();
+  keyedAt = line?.state === "testing" ? keyedAt : line?.turn;
+  sentAt = line?.turn;
+  draw();
+  const status = await post("scan", { serial });
+  unsent = status !== 202 && status !== 409;
+  if (status !== 202) sentAt = null;
   draw();
 });
+$("scan").addEventListener("input", nextScanBegan);
 // A key held down must not test one part again and again.
 $("scan").addEventListener("keydown", (event) => {
   if (event.key === "Enter" && event.repeat) event.preventDefault();

@@ -15,7 +15,7 @@ import pandas as pd
 
 from hilbench.reporting.lot.yields import bin_name
 from hilbench.reporting.output import replacing
-from hilbench.reporting.selection import JUDGED, Selection, label, only_chip
+from hilbench.reporting.selection import Selection, label, measurements_of, only_chip
 from hilbench.results.records import Bin
 from hilbench.results.store.query import Progress, Results
 from hilbench.units import prefix_for
@@ -53,10 +53,12 @@ class _Test:
 
 def write_stdf(path: Path, selection: Selection, progress: Progress) -> None:
     runs = selection.results.runs
-    # A yield tool would count a reference unit as product.
-    runs = runs[(runs["verdict"] != "running") & ~runs["reference"]]
+    # A yield tool would count a reference unit or a voided run as product.
+    runs = runs[~runs["verdict"].isin(["running", "void"]) & ~runs["reference"]]
     if runs.empty:
-        raise selection.refuse("The selection has only reference and unfinished runs. Widen it.")
+        raise selection.refuse(
+            "The selection has only reference, void and unfinished runs. Widen it."
+        )
     only_chip(selection, runs)
     if runs["lot"].nunique() > 1:
         lots = ", ".join(f'"{lot}"' for lot in runs["lot"].unique()[:8])
@@ -85,6 +87,7 @@ def _mir(runs: pd.DataFrame, simulated: bool) -> bytes:
     def named(column: str) -> str:
         return ",".join(name for name in runs[column].unique() if name)
 
+    temperatures = ",".join(f"{each:g}" for each in runs["temperature"].dropna().unique())
     start = _local_seconds(runs.iloc[0])
     mark = "SIMULATED" if simulated else ""
     return _record(
@@ -92,15 +95,15 @@ def _mir(runs: pd.DataFrame, simulated: bool) -> bytes:
         struct.pack("<IIB3sHc", start, start, 1, b"   ", 65535, b" "),
         _text(named("lot"), named("chip"), named("station"), f"hilbench {mark}".strip()),
         _text(named("plan"), "", "", named("operator"), "hilbench", version("hilbench")),
-        _text("", "", mark),  # TEST_COD, TST_TEMP, USER_TXT
+        _text(named("step"), temperatures, mark),  # TEST_COD, TST_TEMP, USER_TXT
     )
 
 
-def _tests(results: Results) -> dict[int, _Test]:
+def _tests(all_series: pd.DataFrame, rows: pd.DataFrame) -> dict[int, _Test]:
     """Each series' test. Its number is a hash of its name, so every file agrees on it."""
-    sizes = results.measurements[["series", "low", "high", "value"]].groupby("series").first()
+    sizes = rows[["series", "low", "high", "value"]].groupby("series").first()
     size = sizes[["low", "high"]].abs().max(axis=1).fillna(sizes["value"].abs())
-    used = results.series.loc[sizes.index]
+    used = all_series.loc[sizes.index]
     names = used[["test", "parameter", "conditions", "unit"]].itertuples(index=False, name=None)
     named: dict[tuple[str, ...], _Test] = {}
     tests, taken = {}, set()
@@ -139,53 +142,66 @@ def _ptr(test: _Test, value: float, low: float, high: float, verdict: str) -> by
     )
 
 
+def _part_ids(runs: pd.DataFrame) -> dict[int, str]:
+    """Return one PART_ID for each unit. Units that share a serial also get their first run's id."""
+    firsts = runs.drop_duplicates("unit")
+    names = firsts["serial"] + (" " + firsts["run_id"]).where(
+        firsts["serial"].duplicated(False), ""
+    )
+    return dict(
+        zip(firsts["unit"], names.mask(firsts["serial"] == "", firsts["run_id"]), strict=True)
+    )
+
+
+def _bin(verdict: str, number: Any) -> Bin:
+    return Bin(number) if pd.notna(number) else _USUAL_BINS.get(verdict, Bin.ABORTED)
+
+
 def _parts(results: Results, runs: pd.DataFrame, progress: Progress) -> Iterator[bytes]:
-    tests, rows = _tests(results), results.measurements
+    # A retried attempt's failed readings would count against a part that passed.
+    rows = results.measurements[measurements_of(results, runs)]
+    tests, part_ids = _tests(results.series, rows), _part_ids(runs)
     columns = [rows[name].to_numpy() for name in ("series", "value", "low", "high", "verdict")]
     starts = np.searchsorted(rows["run"], np.arange(len(results.runs) + 1))
-    has_verdict: dict[int, bool] = {}
-    failures: dict[int, dict[str, Bin]] = {}  # each unit's, by plan, until that plan passes
-    bins: Counter[Bin] = Counter()
-    retests = 0
+    endings = list(zip(results.runs["verdict"], results.runs["bin"], strict=True))
+    final_bins: dict[int, Bin] = {}
+    retested: set[int] = set()
     run: Any
     for done, run in enumerate(runs.itertuples(), start=1):
         yield _record(_PIR, _SITE)
         start, end = starts[run.Index], starts[run.Index + 1]
         for series, *reading in zip(*(c[start:end].tolist() for c in columns), strict=True):
             yield _ptr(tests[series], *reading)
+        # A yield tool goes by a part's last record, so a pass must not hide a standing failure.
+        verdict, stored_bin = endings[run.standing if run.in_yield else run.Index]
+        number = _bin(verdict, stored_bin)
         # A rig error does not replace the verdict that the unit already has.
-        judged = run.verdict in JUDGED
-        replaces = run.unit in has_verdict and (judged or not has_verdict[run.unit])
-        has_verdict[run.unit] = judged or has_verdict.get(run.unit, False)
-        retests += replaces
-        number = Bin(run.bin) if pd.notna(run.bin) else _USUAL_BINS.get(run.verdict, Bin.ABORTED)
-        verdict = run.verdict
-        if verdict == "fail":
-            failures.setdefault(run.unit, {})[run.plan] = number
-        elif verdict == "pass" and (standing := failures.get(run.unit)):
-            # A yield tool goes by a part's last record, which must not hide another plan's failure.
-            standing.pop(run.plan, None)
-            if standing:
-                verdict, number = "fail", next(iter(standing.values()))
-        bins[number] += 1
+        stands = run.in_yield or run.standing < 0
+        replaces = stands and run.unit in final_bins
+        if replaces:
+            retested.add(run.unit)
+        if stands:
+            final_bins[run.unit] = number
         flags = _PART_FLAGS[verdict] | replaces
         yield _record(
             _PRR,
             struct.pack("<2sBHHH", _SITE, flags, min(end - start, 65535), number, number),
             struct.pack("<hhI", _NO_COORDINATE, _NO_COORDINATE, round(run.duration_s * 1000)),
-            _text(run.serial or run.run_id, run.run_id, ""),
+            _text(part_ids[run.unit], run.run_id, ""),
         )
         progress("Writing units", done, len(runs))
 
     for _, test in sorted({test.number: test for test in tests.values() if test.executed}.items()):
         counts = struct.pack("<cIIII", b"P", test.number, test.executed, test.failed, _NO_COUNT)
         yield _record(_TSR, _ALL_SITES, counts, test.name, test.sequence)
+    # The bin and part counts are of parts, each in the bin where it ended.
+    bins = Counter(final_bins.values())
     for kind in (_HBR, _SBR):
         for number, count in sorted(bins.items()):
             good = b"P" if number == Bin.PASS else b"F" if number < Bin.RIG_ERROR else b" "
             totals = struct.pack("<HIc", number, count, good)
             yield _record(kind, _ALL_SITES, totals, _text(bin_name(number)))
-    aborted = bins[Bin.RIG_ERROR] + bins[Bin.ABORTED]
-    counts = struct.pack("<5I", len(runs), retests, aborted, bins[Bin.PASS], _NO_COUNT)
+    aborts = int(runs["verdict"].isin(["error", "aborted"]).sum())
+    counts = struct.pack("<5I", len(final_bins), len(retested), aborts, bins[Bin.PASS], _NO_COUNT)
     yield _record(_PCR, _ALL_SITES, counts)
     yield _record(_MRR, struct.pack("<I", _local_seconds(run) + math.ceil(run.duration_s)))

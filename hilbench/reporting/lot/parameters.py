@@ -19,7 +19,7 @@ _COLUMNS = [
     *("limit_source", "looser", "low", "high", "limits_vary", "failed", "minimum", "maximum"),
     "worst_margin",
     *(field.name for field in fields(Capability)),
-    *("pat_low", "pat_high", "outliers"),
+    *("pat_low", "pat_high", "outliers", "stage"),
 ]
 
 
@@ -31,7 +31,7 @@ class Distributions:
 
 
 def distributions(results: Results, runs: pd.DataFrame, progress: Progress) -> Distributions:
-    parameters, rows = selection.readings(results, selection.sound(runs))
+    parameters, rows = selection.readings(results, selection.sound(runs), by_stage=True)
     names = parameters.to_dict("records")
     records, samples, outliers = [], [], []
     for key, all_rows in selection.by_parameter(rows):
@@ -49,7 +49,7 @@ def distributions(results: Results, runs: pd.DataFrame, progress: Progress) -> D
     table = pd.DataFrame(records, columns=_COLUMNS)
     found = pd.concat(outliers) if outliers else rows.iloc[:0][["run", "value", "key"]]
     found = found.join(results.runs[["run_id", "lot", "serial"]], on="run")
-    found = found.join(table[[*selection.NAME, "pat_low", "pat_high"]], on="key")
+    found = found.join(table[[*selection.NAME, "pat_low", "pat_high", "stage"]], on="key")
     found = found.sort_values(["run", "key"]).drop(columns=["run", "key"])
     table = table.sort_values("worst_margin", kind="stable")
     limited = table[table["worst_margin"].notna() & (table["count"] > 1)]

@@ -13,9 +13,10 @@ from hilbench.reporting.export.stdf import write_stdf
 from hilbench.reporting.html.pages import write_page
 from hilbench.reporting.lot.parameters import Distributions, distributions
 from hilbench.reporting.lot.yields import Yield, bin_name, lot_yield
-from hilbench.reporting.selection import Selection, readings, select
+from hilbench.reporting.selection import Selection, readings, select, stages
 from hilbench.reporting.stats.process import FEWEST_UNITS
-from hilbench.results.store.query import Progress, Results, silent
+from hilbench.results.identity import ListedRun
+from hilbench.results.store.query import Filters, Progress, Results, silent
 from hilbench.results.store.query_source import Source
 
 FORMATS = (*table_files.FORMATS, ".stdf")
@@ -59,7 +60,7 @@ class LotReport:
                 "pareto": self._stacked([chip.yields.pareto for chip in self._chips]),
                 "parameters": self.parameters,
                 "outliers": self._stacked([chip.spread.outliers for chip in self._chips]),
-                "runs": results.runs.drop(columns=["id", "unit"]),
+                "runs": _runs_table(results.runs),
                 "measurements": results.flat(),
             }
             about = {"simulated": self.simulated, "notes": self.notes}
@@ -98,13 +99,28 @@ def lot_report(
     lot: str | None = None,
     board_rev: str | None = None,
     serial: str | None = None,
+    step: str | None = None,
+    temperature: float | None = None,
     simulated: bool | None = None,
     progress: Progress = silent,
 ) -> LotReport:
     """Yield and capability of the matching runs, chip by chip."""
-    filters = {"chip": chip, "lot": lot, "board_rev": board_rev, "serial": serial}
-    asked = {name: value for name, value in filters.items() if value is not None}
-    return LotReport(select(results, filters, simulated, progress), asked, progress)
+    filters: Filters = {"chip": chip, "lot": lot, "board_rev": board_rev, "serial": serial}
+    filters = {**filters, "step": step, "temperature": temperature}
+    asked = {name: str(value) for name, value in filters.items() if value is not None}
+    chosen = select(results, filters, simulated, progress)
+    if step is not None or temperature is not None:
+        chosen.notes.append(
+            "A unit that is good here may have failed at another step or temperature."
+        )
+    return LotReport(chosen, asked, progress)
+
+
+def _runs_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs as they are exported, each with the verdict that its unit has now."""
+    verdicts = runs[runs["final"]].set_index("unit")["verdict"]
+    own = runs[[name for name in runs if name in ListedRun._fields and name != "id"]]
+    return own.assign(unit_number=runs["unit"] + 1, unit_verdict=runs["unit"].map(verdicts))
 
 
 def _local_time(run: Any) -> str:
@@ -123,4 +139,9 @@ def _history(results: Results, runs: pd.DataFrame) -> dict[str, Any]:
         for parameter in parameters.itertuples()
     ]
     lines.sort(key=lambda line: not any(cell and cell.failed for cell in line[1]))
-    return {"numbers": range(len(runs) - len(shown) + 1, len(runs) + 1), "lines": lines}
+    return {
+        "numbers": range(len(runs) - len(shown) + 1, len(runs) + 1),
+        "lines": lines,
+        "stages": stages(runs),
+        "finals": list(runs[runs["final"]].itertuples()),
+    }

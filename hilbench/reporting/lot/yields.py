@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hilbench.reporting.selection import JUDGED, measurements_of, standing
+from hilbench.reporting.selection import measurements_of, stages
 from hilbench.results.records import Bin
 from hilbench.results.store.query import Results
 
@@ -16,6 +16,7 @@ class Yield:
     bins: pd.DataFrame
     pareto: pd.DataFrame
     retests: pd.DataFrame
+    not_cleared: pd.DataFrame  # the runs that keep a unit bad, although its latest run passed
     unjudged: pd.DataFrame  # the runs outside yield, by cause
 
 
@@ -24,9 +25,10 @@ def bin_name(number: int) -> str:
 
 
 def lot_yield(results: Results, runs: pd.DataFrame) -> Yield:
-    judged = runs[runs["verdict"].isin(JUDGED) & ~runs["reference"]]
-    first, final = standing(judged, "first"), standing(judged, "last")
-    again = judged[judged.duplicated(["unit", "plan"], keep=False)]
+    judged, first, final = (runs[runs[flag]] for flag in ("in_yield", "first", "final"))
+    again, latest = judged[judged["retested"]], judged.drop_duplicates("unit", keep="last")
+    seems_good = latest.loc[latest["verdict"] == "pass", "unit"]
+    not_cleared = final[(final["verdict"] == "fail") & final["unit"].isin(seems_good)]
     retests = again.groupby("unit", sort=False).agg(
         lot=("lot", "first"), serial=("serial", "first"), verdicts=("verdict", " ".join)
     )
@@ -53,7 +55,7 @@ def lot_yield(results: Results, runs: pd.DataFrame) -> Yield:
         "retested": len(retests),
         "runs": len(runs),
     }
-    for kind in ("error", "aborted", "partial", "running", "reference"):
+    for kind in ("error", "aborted", "partial", "running", "reference", "recorded", "void"):
         summary[f"{kind}_runs"] = int((out["verdict"] == kind).sum())
     bins = pd.DataFrame(
         {"first": first["bin"].value_counts(), "final": final["bin"].value_counts()}
@@ -64,6 +66,7 @@ def lot_yield(results: Results, runs: pd.DataFrame) -> Yield:
         bins.fillna(0).astype("int").sort_index().rename_axis("bin").reset_index(),
         _pareto(results, first, final),
         retests.reset_index(drop=True),
+        not_cleared.assign(stage=stages(not_cleared)),
         unjudged.reset_index().sort_values("runs", ascending=False, kind="stable"),
     )
 

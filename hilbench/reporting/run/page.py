@@ -142,7 +142,8 @@ def _identity(run: Run) -> dict[str, object]:
         "Duration": quantity(run.duration_s, "s", 3),
         "Operator": run.operator,
         "Station": run.station,
-        "Temperature": quantity(run.details.get("temperature"), "°C"),
+        "Step": run.step,
+        "Temperature": quantity(run.temperature, "°C"),
         "Panel": {True: "fitted", False: "none", None: ""}[run.details.get("panel")],
         "Decision rule": run.details.get("decision"),
     }

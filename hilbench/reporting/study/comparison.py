@@ -22,6 +22,7 @@ from hilbench.results.store.query import Progress, Results, silent
 from hilbench.results.store.query_source import Source, load_run
 
 _VERDICTS = ("different", "inconclusive", "equivalent")
+_USUAL_MARGIN = 10.0  # per cent
 _METHOD_NOTES = {
     "uncertainty": "With one board a side, readings are compared within their measurement "
     "uncertainty. That tells how these two boards differ, not how the revisions do.",
@@ -35,11 +36,16 @@ def compare_revisions(
     results: Source = "reports",
     *,
     chip: str | None = None,
-    margin_percent: float = 10.0,
+    margin_percent: float | None = None,
     simulated: bool | None = None,
     progress: Progress = silent,
 ) -> Findings:
-    """Each parameter's shift from A to B, judged against `margin_percent` of A's mean."""
+    """Each parameter's shift from A to B, judged against `margin_percent` of A's mean.
+
+    By default the margin is 10 % of that mean, or of the window between two limits if that is less.
+    """
+    by_window = margin_percent is None
+    margin_percent = _USUAL_MARGIN if margin_percent is None else margin_percent
     revisions = (rev_a.strip(), rev_b.strip())
     if revisions[0] == revisions[1]:
         raise UsageError(f'Both revisions are "{rev_a}". Name two different ones.')
@@ -48,7 +54,7 @@ def compare_revisions(
     chosen = selection.select(results, {"chip": chip, "board_rev": revisions}, simulated, progress)
     chip, sides, notes = _sides(chosen, revisions)
 
-    parameters, rows = selection.readings(chosen.results, pd.concat(sides))
+    parameters, rows = selection.readings(chosen.results, pd.concat(sides), by_stage=True)
     runs = chosen.results.runs
     in_a = (runs["board_rev"] == revisions[0]).to_numpy()
     samples, lone = {}, []
@@ -60,10 +66,14 @@ def compare_revisions(
             samples[key] = [selection.latest_per_unit(both[s], runs["unit"]) for s in (of_a, ~of_a)]
     if not samples:
         raise chosen.refuse("The revisions share no measured parameter. Run one plan on both.")
-    judged = {key: _judge(a, b, margin_percent, len(samples)) for key, (a, b) in samples.items()}
+    judged = {
+        key: _judge(a, b, margin_percent, len(samples), by_window=by_window)
+        for key, (a, b) in samples.items()
+    }
     table = parameters[selection.NAME].join(
         pd.DataFrame(judged.values(), list(judged)), how="inner"
     )
+    table["stage"] = parameters["stage"]
     order = pd.DataFrame(
         {"plain": table["verdict"] != "different", "size": -table["shift"].abs() / table["margin"]}
     )
@@ -73,7 +83,7 @@ def compare_revisions(
     if lone:
         names = ", ".join(dict.fromkeys(lone))
         notes.append(f"Not compared, at conditions measured on one revision only: {names}.")
-    boards = [selection.standing(side, "last") for side in sides]
+    boards = [selection.one_per_unit(side) for side in sides]
     counts = {verdict: int((table["verdict"] == verdict).sum()) for verdict in _VERDICTS}
     verdict = next(verdict for verdict in _VERDICTS if counts[verdict])
     notes += (unequal := _unequal_failures(chosen.results, boards))
@@ -92,6 +102,7 @@ def compare_revisions(
             title=f"{chip}: revision {revisions[1]} against {revisions[0]}",
             simulated=chosen.simulated,
             summary=summary,
+            by_window=by_window,
             rows=list(table.itertuples()),
             plots=[_plot(table.loc[k], samples[k], revisions) for k in table.index],
             waveforms=_overlays(results, boards, revisions),
@@ -120,7 +131,11 @@ def _sides(
     if others := int((everything["chip"] != chip).sum()):
         notes.append(f"Left out: {counted(others, 'run')} of chips that one revision lacks.")
     sides = [shared[shared["board_rev"] == revision] for revision in revisions]
-    if any(side["unit"].duplicated().any() for side in sides):
+    stages = [sorted(set(selection.stages(side))) for side in sides]
+    if stages[0] != stages[1]:
+        a, b = ("; ".join(each or "none stated" for each in side) for side in stages)
+        notes.append(f"The steps or temperatures differ: {a} against {b}.")
+    if any(side["retested"].any() for side in sides):
         notes.append("A retested board counts once, with its latest readings.")
     if any((side["serial"] == "").sum() > 1 for side in sides):
         notes.append("Each run with no serial is counted as a board of its own.")
@@ -145,7 +160,9 @@ def _unequal_failures(results: Results, boards: list[pd.DataFrame]) -> list[str]
     return notes
 
 
-def _judge(a: pd.DataFrame, b: pd.DataFrame, percent: float, among: int) -> dict[str, Any]:
+def _judge(
+    a: pd.DataFrame, b: pd.DataFrame, percent: float, among: int, *, by_window: bool
+) -> dict[str, Any]:
     x, y = a["value"].to_numpy(), b["value"].to_numpy()
     low, high = float(a["low"].iloc[-1]), float(a["high"].iloc[-1])
     doubts = [float(np.median(np.nan_to_num(side["uncertainty"].to_numpy()))) for side in (a, b)]
@@ -157,6 +174,11 @@ def _judge(a: pd.DataFrame, b: pd.DataFrame, percent: float, among: int) -> dict
         margins["limit"] = size * percent / 100
     elif x.min() < 0 < x.max() and abs(mean) < sigma_a:
         margins["scatter"] = sigma_a
+    of_mean = len(margins) == 2
+    # A shift that is small beside the mean may still cross the whole window.
+    if by_window and (share := (high - low) * percent / 100) < margins["mean"]:
+        del margins["mean"]
+        margins["window"] = share
     basis = max(margins, key=margins.__getitem__)
     shift = tost(x, y, margins[basis], math.hypot(*doubts))
     return {
@@ -168,7 +190,7 @@ def _judge(a: pd.DataFrame, b: pd.DataFrame, percent: float, among: int) -> dict
         "mean_b": float(y.mean()),
         "sigma_b": sigma_b,
         **asdict(shift),
-        "shift_percent": 100 * shift.shift / abs(mean) if mean and len(margins) == 2 else math.nan,
+        "shift_percent": 100 * shift.shift / abs(mean) if mean and of_mean else math.nan,
         "share_of_limit": shift.shift / size,
         "margin": margins[basis],
         "margin_from": basis,
@@ -178,7 +200,7 @@ def _judge(a: pd.DataFrame, b: pd.DataFrame, percent: float, among: int) -> dict
 
 
 def _plot(row: Any, sample: list[pd.DataFrame], revisions: tuple[str, str]) -> Plot:
-    title = selection.label(row["parameter"], row["conditions"])
+    title = selection.label(row["parameter"], row["conditions"], row["stage"])
     plot = Plot(title, Axis("Reading", row["unit"]), Axis("Boards", whole=True), height=170)
     values = [side["value"].to_numpy() for side in sample]
     edges = bin_edges(np.concatenate(values))

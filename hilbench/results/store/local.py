@@ -38,7 +38,7 @@ class _LiveRun:
 
 
 class Store:
-    """`folder/results.db`, made or migrated if need be. Several processes and threads may share it."""
+    """`folder/results.db`, made or migrated if need be. Processes and threads may share it."""
 
     def __init__(self, folder: Path) -> None:
         self.path = Path(folder).absolute() / sqlite_file.FILE_NAME

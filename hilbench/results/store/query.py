@@ -59,7 +59,8 @@ class Results:
             return np.insert(np.asarray(values), places, filler) if bare.size else values
 
         def texts(choices: Iterable[str], codes: Any) -> Any:
-            return pd.Series([*choices, ""]).array.take(padded(codes, -1))
+            # The empty text only keeps the type of a column that has no others.
+            return pd.Series([*choices, ""]).array.take(padded(codes, -1), allow_fill=True)
 
         columns, run_of = {}, padded(run_of, bare)
         for name in COLUMNS:
@@ -111,7 +112,7 @@ def find_runs(connection: sa.Connection, filters: Filters) -> list[ListedRun]:
     if "step" in given:
         found = [run for run in found if folded(run.step) in map(folded, given["step"])]
     if "temperature" in given:
-        found = [run for run in found if run.temperature in map(float, given["temperature"])]
+        found = [run for run in found if run.temperature in [*map(float, given["temperature"])]]
     return found
 
 

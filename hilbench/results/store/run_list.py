@@ -31,7 +31,7 @@ def list_runs(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> list
     ]
 
 
-def _from_format_1(row: sa.Row[Any], shared: bool) -> ListedRun:
+def _from_format_1(row: Any, shared: bool) -> ListedRun:
     temperature = json.loads(row.details).get("temperature")
     return ListedRun._make((*row[:-1], temperature, "", row.station if shared else "", ""))
 

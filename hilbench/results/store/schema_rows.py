@@ -218,7 +218,9 @@ def read_runs(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> list
     return found
 
 
-def read_run(connection: sa.Connection, run_id: str, *, with_waveforms: bool = True) -> tuple[Run, list[TestResult]] | None:
+def read_run(
+    connection: sa.Connection, run_id: str, *, with_waveforms: bool = True
+) -> tuple[Run, list[TestResult]] | None:
     """One run with all its tests, or None if there is no such run."""
     key = connection.scalar(sa.select(schema.runs.c.id).where(schema.runs.c.run_id == run_id))
     if key is None:

@@ -18,7 +18,14 @@ from sqlalchemy.dialects import postgresql
 from hilbench.errors import StoreError
 from hilbench.results.identity import ListedRun, by_unit, is_station_number
 from hilbench.results.records import RunVerdict
-from hilbench.results.store import migration, query_source, run_list, schema, schema_rows, sqlite_file
+from hilbench.results.store import (
+    migration,
+    query_source,
+    run_list,
+    schema,
+    schema_rows,
+    sqlite_file,
+)
 from hilbench.results.store.query_source import SERVER_SCHEMA
 from hilbench.results.store.schema import runs
 
@@ -129,7 +136,9 @@ def _read(local: sa.Connection, keys: Sequence[int]) -> _Rows:
 
     fetch(runs, "id", keys, schema.RUN_COLUMNS_SINCE_2 if old else ())
     if old:
-        for row, run in zip(rows[runs], schema_rows.read_runs(local, runs.c.id.in_(keys)), strict=True):
+        for row, run in zip(
+            rows[runs], schema_rows.read_runs(local, runs.c.id.in_(keys)), strict=True
+        ):
             row |= schema_rows.searchable(run.serial, run.details)
     # A void goes with its run, so that the server never counts that run even for a moment.
     fetch(schema.voids, "run_id", [row["run_id"] for row in rows[runs]])

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import psycopg
+
 PASSWORD = "s3cret-pw"
 
 
@@ -38,3 +40,9 @@ class Cluster:
     def _run(self, program, *arguments):
         command = [find_binaries() / program, "-D", "data", *arguments]
         subprocess.run(command, cwd=self.folder, user=self._user, check=True, capture_output=True)
+
+
+def sql(url, statement):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None

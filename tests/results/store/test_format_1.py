@@ -9,7 +9,6 @@ import pytest
 
 from hilbench import load_results
 from hilbench.results.records import Measurement, Verdict, Waveform
-from hilbench.results.store import schema
 from hilbench.results.store.local import LotCounts, Store
 from tests.results.store.made import CHIP, MORNING, a_run, a_test, keep_unit, reading
 
@@ -37,20 +36,23 @@ def folder(tmp_path):
 
 
 def test_a_format_1_store_is_read_and_added_to(folder):
-    assert load_results(folder)["parameter"].tolist() == ["standby_current", "part"]
+    assert load_results(folder)["parameter"].dropna().tolist() == ["standby_current", "part"]
     with Store(folder) as store:
         store.check_writable()
         assert store.load(RUN.run_id) == (RUN, [TEST])
         assert [run.run_id for run in store.abort_abandoned()] == ["killed"]
-        keep_unit(store, reading("standby_current", 2e-7, high=1e-6), serial=RUN.serial, lot="L1")
+        again = reading("standby_current", 2e-7, high=1e-6, conditions={"vdd": 3.3})
+        keep_unit(store, again, serial=RUN.serial, lot="L1", details={"temperature": 25.0})
         assert store.lot_counts(CHIP, "L1", simulated=True) == LotCounts(1, 0, 1, 0)
 
 
-def test_the_tables_do_not_change_without_a_new_format_version(folder):
+def test_a_migrated_store_has_the_tables_of_a_new_one(folder):
     def tables(path):
         with closing(sqlite3.connect(path)) as connection:
-            found = connection.execute("SELECT name, sql FROM sqlite_master")
-            return {name: "".join(str(sql).split()) for name, sql in found}
+            names = connection.execute("SELECT name, type FROM sqlite_master").fetchall()
+            return {
+                n: connection.execute(f"PRAGMA {kind}_info({n})").fetchall() for n, kind in names
+            }
 
-    with Store(folder / "new") as new:
-        assert (tables(new.path) == tables(folder / "results.db")) == (schema.VERSION == 1)
+    with Store(folder / "new") as new, Store(folder) as migrated:
+        assert tables(new.path) == tables(migrated.path)

@@ -171,7 +171,7 @@ def foreign(path):
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (scribble, "damaged"),
         (foreign, "not a hilbench store"),
-        (lambda path: sql(path.parent, "PRAGMA user_version = 2"), "newer version"),
+        (lambda path: sql(path.parent, "PRAGMA user_version = 3"), "newer version"),
     ],
 )
 def test_an_unusable_file_is_refused_and_left_as_it_was(tmp_path, spoil, cause):

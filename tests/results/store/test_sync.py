@@ -1,51 +1,26 @@
 import itertools
 import json
-import tempfile
+import shutil
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 
 import pandas as pd
-import psycopg
 import pytest
 
 from hilbench import load_results
 from hilbench.errors import HilbenchError, StoreError, UsageError
+from hilbench.reporting import lot_report
 from hilbench.results.records import Measurement, Verdict, Waveform
 from hilbench.results.store import Store
 from hilbench.results.store import sync as syncing
 from hilbench.results.store.query_source import load_run
 from hilbench.results.store.sync import Synced, sync
 from tests.reporting.commands import hilbench
-from tests.results.store.cluster import PASSWORD, Cluster, find_binaries
-from tests.results.store.made import AWKWARD, a_run, keep, keep_unit, reading
-
-_databases = itertools.count()
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    if not find_binaries():
-        pytest.skip("PostgreSQL is not installed")
-    # Not under tmp_path, which the postgres user cannot enter.
-    with tempfile.TemporaryDirectory() as folder:
-        server = Cluster(folder)
-        server.start()
-        yield server
-        server.stop()
-
-
-def sql(url, statement):
-    with psycopg.connect(url, autocommit=True) as connection:
-        cursor = connection.execute(statement)
-        return cursor.fetchall() if cursor.description else None
-
-
-@pytest.fixture
-def url(cluster):
-    name = f"line{next(_databases)}"
-    sql(cluster.url(), f"CREATE DATABASE {name}")
-    return cluster.url(name)
+from tests.reporting.reading_stdf import read_stdf
+from tests.results.store.cluster import PASSWORD, sql
+from tests.results.store.made import AWKWARD, MORNING, a_run, keep, keep_unit, reading
 
 
 def counts(url):
@@ -144,7 +119,7 @@ def test_an_empty_or_newer_server_is_refused(url, tmp_path):
     with pytest.raises(UsageError, match="Run hilbench sync first"):
         load_results(url)
     sync(fill(tmp_path, 1), url)
-    sql(url, "UPDATE hilbench.hilbench_format SET version = 2")
+    sql(url, "UPDATE hilbench.hilbench_format SET version = 3")
     with pytest.raises(StoreError, match="newer version"):
         sync(fill(tmp_path, 1), url)
     assert counts(url) == [1, 1, 2]
@@ -181,3 +156,48 @@ def test_a_station_needs_only_the_documented_rights(url, tmp_path):
         "GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA hilbench TO station",
     )
     assert sync(fill(tmp_path, 2), url.replace("//bench", "//station")) == Synced(2, 1, 0)
+
+
+def yields(source):
+    return lot_report(source).summary.loc[0, ["units", "first_pass", "final_pass"]].tolist()
+
+
+def test_two_stations_with_one_name_keep_their_numbered_units_apart(url, tmp_path):
+    with Store(tmp_path / "a") as store:
+        keep(store, a_run("error", serial="X", station="PC"))
+    shutil.copytree(tmp_path / "a", tmp_path / "b")  # as when one PC is a copy of another
+    for folder, verdicts in (("a", ["fail"]), ("b", ["fail", "pass"])):
+        for verdict in verdicts:
+            with Store(tmp_path / folder) as store:
+                keep(store, a_run(verdict, serial="PC-0001", station="PC"))
+            sync(tmp_path / folder, url)
+    assert yields(url) == [2, 0, 1]
+    found = read_stdf(lot_report(url), tmp_path / "lot.stdf")
+    assert len({part.PART_ID for part in found["PRR"]}) == found["PCR"][0].PART_CNT == 3
+
+
+def test_a_stations_own_order_decides_and_the_clock_only_between_stations(url, tmp_path):
+    def at(minutes):
+        return MORNING + timedelta(minutes=minutes)
+
+    with Store(tmp_path / "a") as a, Store(tmp_path / "b") as b:
+        keep(a, a_run("pass", serial="stepped back", started=at(60)))
+        keep(a, a_run("fail", serial="stepped back", started=at(0)))
+        keep(b, a_run("fail", serial="moved", started=at(1)))
+        keep(a, a_run("pass", serial="moved", started=at(2)))
+    for folder in "ab":
+        sync(tmp_path / folder, url)
+    assert yields(url) == [2, 1, 1]
+    verdicts = load_results(url).groupby("serial")["run_verdict"].agg(list).to_dict()
+    assert verdicts == {"stepped back": ["pass", "fail"], "moved": ["fail", "pass"]}
+
+
+def test_a_void_reaches_the_server_before_or_after_its_run(url, tmp_path):
+    with Store(tmp_path) as store:
+        early, late, _ = (keep(store, a_run("fail", serial=serial)) for serial in "ABC")
+        store.void([early.run_id], by="Li", why="wrong label")
+        assert sync(tmp_path, url) == Synced(3, 0, 0)
+        store.void([late.run_id], by="Li", why="wrong label")
+    assert "Voided 1 earlier run." in hilbench("sync", url, "--results", tmp_path)
+    assert sync(tmp_path, url) == Synced(0, 3, 0)
+    assert load_results(url)["run_verdict"].tolist() == ["void", "void", "fail"]

@@ -1,0 +1,31 @@
+"""Tells when a run passes but its unit still counts as bad."""
+
+from collections.abc import Sequence
+
+from hilbench.results import retest
+from hilbench.results.records import Run, RunVerdict, TestResult, stage_text
+from hilbench.results.store import Store
+from hilbench.results.yields import UnitHistory, stage
+
+
+def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> list[str]:
+    """Return a sentence for each failure that a run leaves standing, before it is stored."""
+    if run.verdict is not RunVerdict.PASS or run.reference:
+        return []
+
+    def clears(failed_id: str, passed_id: str) -> bool:
+        if passed_id == run.run_id:
+            return retest.clears(store.load(failed_id), (run, tests))
+        return store.clears(failed_id, passed_id)
+
+    earlier = store.history(run.chip, run.serial, simulated=run.simulated, lot=run.lot)
+    told = {}
+    for failed in UnitHistory(clears, [*earlier, run]).failures:
+        where = f" ({text})" if (text := stage_text(failed.step, failed.temperature)) else ""
+        told[stage(failed)] = (
+            f"This unit has failed the plan {failed.plan}{where} in run {failed.run_id}, "
+            "and still counts as bad."
+        )
+    if stage(run) in told:
+        told[stage(run)] += " This run did not measure the same again, under limits as tight."
+    return list(told.values())

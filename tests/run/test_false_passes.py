@@ -1,0 +1,140 @@
+"""Whole runs on the virtual rig that must not end in a pass or a good unit."""
+
+import pytest
+
+from hilbench import load_results
+from hilbench.reporting import lot_report
+from tests.processes import HILBENCH, PYTEST, call, stored_runs, write_plan
+
+STANDBY = """
+async def test_it(bench, check):
+    check("standby_current", await bench.supply_current())
+"""
+PINS = """
+async def test_it(bench, check):
+    for reading in await bench.scan_pins(quick=True):
+        check("pin_levels", reading)
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a plan, and returns the exit code, the output, the run and its measurements."""
+
+    def ran(body, *options, chip="CN91C4S48", limits=""):
+        command = [*HILBENCH, "run", "--rig", "sim", "--sim", "realism=ideal", "--chip", chip]
+        if limits:
+            (tmp_path / "my.csv").write_text(
+                f"parameter,min,max,unit,conditions\n{limits}", "utf-8"
+            )
+            command += ["--limits", "my.csv"]
+        code, output = call([*command, "--plan", write_plan(tmp_path, body), *options], tmp_path)
+        stored, tests = stored_runs(tmp_path / "reports")[-1]
+        return code, output, stored, [m for test in tests for m in test.measurements]
+
+    return ran
+
+
+def good_units(folder):
+    return lot_report(folder / "reports").summary.loc[0, ["units", "final_pass"]].tolist()
+
+
+def test_a_limit_is_applied_at_its_own_load(run):
+    body = 'def test_it(check): check("droop", 0.5, unit="V", conditions={"load": 0.003})'
+    code, *_, [m] = run(body, limits="droop,,0.9,V,load=0.02\ndroop,,0.1,V,load=0.003")
+    assert (code, m.high) == (1, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("call", "verdict"),
+    [('check("r", r, high=1, unit="Ω")', "fail"), ('check("on_resistance", r)', "partial")],
+)
+def test_a_floating_pin_is_excused_only_from_the_built_in_limit(run, call, verdict):
+    body = f"""
+    async def test_it(bench, check):
+        for r in await bench.on_resistances(["SEG3"]):
+            {call}
+    """
+    code, _, stored, _ = run(body, "--sim", "seed=1", chip="CN90C8S35")
+    assert (stored.verdict, code) == (verdict, 1 if verdict == "fail" else 3)
+
+
+def test_the_difference_of_two_open_pins_is_invalid(run):
+    body = """
+    async def test_it(bench, check):
+        a, b = await bench.on_resistances(["SEG3", "SEG4"])
+        check("spread", a - b, low=-1e5, high=1e5)
+    """
+    code, *_, [m] = run(body, "--sim", "ron=5e6")
+    assert (code, m.verdict) == (3, "invalid")
+
+
+def test_a_unit_that_fails_when_hot_stays_bad_after_a_pass_at_room_temperature(run, tmp_path):
+    unit, limits = ("--serial", "1", "--step", "168h"), "standby_current,,0.01,uA,temperature=85"
+    assert run(STANDBY, *unit, "--temperature", 85, limits=limits)[0] == 1
+    code, output, *_ = run(STANDBY, *unit, "--temperature", 25, limits=limits)
+    assert (code, good_units(tmp_path)) == (0, [1, 0])
+    assert "has failed the plan test_plan.py (168h, 85 °C)" in output
+    rows = load_results(tmp_path / "reports")[["temperature", "step", "conditions"]]
+    assert rows.values.tolist() == [[85, "168h", ""], [25, "168h", ""]]
+
+
+def test_a_retest_on_fewer_pins_clears_nothing_that_it_did_not_see(run, tmp_path):
+    assert run(PINS, "--serial", "1", "--sim", "open_pin=SEG30")[0] == 1
+    code, output, *_ = run(PINS, "--serial", "1", "--sim", "wiring=four-probes")
+    assert (code, good_units(tmp_path)) == (0, [1, 0])
+    assert "did not measure the same again" in output
+    code, output, *_ = run(PINS, "--serial", "1")
+    assert (code, good_units(tmp_path), "counts as bad" in output) == (0, [1, 1], False)
+
+
+def test_a_retest_under_looser_limits_clears_nothing_and_has_noise_of_its_own(run, tmp_path):
+    failed = run(STANDBY, "--serial", "1", limits="standby_current,,0.001,uA,")
+    passed = run(STANDBY, "--serial", "1")
+    assert (failed[0], passed[0], good_units(tmp_path)) == (1, 0, [1, 0])
+    assert passed[3][0].value != failed[3][0].value
+    assert run(STANDBY, "--serial", "1", "--results", "replay")[0] == 0
+    assert load_results(tmp_path / "replay")["value"].tolist() == [failed[3][0].value]
+
+
+def test_a_limit_that_applied_to_no_reading_is_red_under_pytest_too(tmp_path):
+    (tmp_path / "my.toml").write_text("[all.on_resistance]\nhigh = 4000", "utf-8")
+    options = ["--hil-rig=sim", "--hil-chip=CN91C4S48", "--hil-limits=my.toml", "--hil-step=new"]
+    code, output = call(
+        [*PYTEST, write_plan(tmp_path, STANDBY), *options, "--hil-strict"], tmp_path
+    )
+    [(stored, _)] = stored_runs(tmp_path / "reports")
+    assert (code, stored.verdict, stored.step) == (1, "partial", "new")
+    assert "on_resistance applied to no reading" in output
+
+
+def test_a_limit_that_only_a_retried_attempt_met_was_not_applied(run):
+    body = """
+    tries = []
+
+    @pytest.mark.hil(retries=1)
+    def test_it(check):
+        tries.append(1)
+        check("droop", 0.5) if len(tries) == 1 else check("other", 0, high=1)
+    """
+    assert run(body, limits="droop,,0.1,,")[2].verdict == "partial"
+
+
+@pytest.mark.parametrize("first", ["pass", 'check.info("x", 1)'])
+def test_a_run_that_judged_nothing_is_not_green(run, first):
+    code, _, stored, _ = run(f"def test_it(check): {first}; pytest.skip()")
+    assert (code, stored.verdict) == (3, "partial")
+
+
+def test_plain_numbers_in_a_sweep_keep_their_supply(run):
+    body = """
+    async def test_it(bench, check):
+        check("x", 2, high=3)
+        await bench.set_supplies(5.0)
+        check("x", 2, high=3)
+    """
+    *_, found = run(body, limits="x,,1,,vdd=5")
+    assert [(m.conditions, m.verdict) for m in found] == [
+        ({"vdd": 3.3}, "pass"),
+        ({"vdd": 5}, "fail"),
+    ]
