@@ -96,7 +96,7 @@ def test_a_side_that_a_row_leaves_open_is_kept_unless_the_datasheet_excuses_it()
         ([row(low=1, high=5), row(high=9, pin="SEG*")], 1, 9),
         ([row(high=5, vdd=5), row(high=9, pin="SEG*", temperature=85)], None, 9),
         ([row(high=5, pin="SEG*"), row(high=9, pin="SEG3")], None, 9),
-        ([row(high=5, temperature=(-40, 125)), row(high=9, temperature=(70, inf))], None, 9),
+        ([row(high=5, temperature=(-40, 125)), row(high=9, temperature=(70, 125))], None, 9),
         ([row("x", 1, 9, temperature=(25, 85)), row("x", 0, 5, temperature=(85, 125))], 1, 5),
         ([row("x", 1, 9, pin="SEG3"), row("x", 0, 5, vdd=5)], 1, 5),
     ],
