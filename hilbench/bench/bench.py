@@ -100,7 +100,10 @@ class Bench:
         sample = await self._unit.supplies.measure_voltage(role, 1 / self._rig.line_frequency)
         if sample is None:
             raise MissingRole(f"needs a {role} source that measures its own voltage")
-        conditions, wanted = {**self._conditions(), "rail": role}, getattr(self.supplies, role)
+        conditions, wanted = (
+            {**self._unit.supply_conditions(), "rail": role},
+            getattr(self.supplies, role),
+        )
         return Reading(sample.value, "V", sample.uncertainty, conditions, self._state(), wanted)
 
     async def set_supplies(self, vdd: float | None = None, vlcd: float | None = None) -> None:
@@ -255,12 +258,7 @@ class Bench:
         return {"vdd": vdd, "vlcd": vlcd, **self.dut.mode}
 
     def _current(self, *rails: Current) -> Reading:
-<<<<<<< HEAD
-        amps = abs(sum(rail.amps for rail in rails))
-        uncertainty = math.hypot(*(rail.uncertainty for rail in rails))
-        return Reading(amps, "A", uncertainty, self._unit.supply_conditions(), self._state())
-=======
-        return supply_reading(rails, self._conditions(), self._state())
+        return supply_reading(rails, self._unit.supply_conditions(), self._state())
 
     def _judged_current(self, parameter: str, *rails: Current) -> Reading:
         """Under the datasheet's conditions, the wiring must not drown the part's own current."""
@@ -269,4 +267,3 @@ class Bench:
         if usual and mode == mode | self.chip.operating_mode | {"en": 1}:
             return held_against_harness(reading, rails, self._wiring, parameter)
         return reading
->>>>>>> main

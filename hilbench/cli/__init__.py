@@ -21,7 +21,11 @@ def main() -> None:
     except HilbenchError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit) as ending:
+        # typer turns a Ctrl-C into this exit code.
+        if isinstance(ending, SystemExit) and ending.code != 130:
+            raise
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # another would break into Python's own exit
         sys.exit(130)
     finally:
         if _terminated:

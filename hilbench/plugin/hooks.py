@@ -149,7 +149,7 @@ class HilPlugin:
             for job in self.jobs:
                 stack.callback(job.setup.close)
             if self.items:
-                stack.callback(self.items.runner.close)
+                stack.callback(self.items.runner.close, process_ends=self._listener is not None)
                 self.items.finish_open_run()
 
     def exit_code(self) -> int:

@@ -136,7 +136,7 @@ class Runner:
         self.listener.run_ended(finished)
         return finished
 
-    def close(self) -> None:
+    def close(self, *, process_ends: bool = False) -> None:
         try:
             self._close_rig()
             if self._store:
@@ -146,7 +146,7 @@ class Runner:
         finally:
             logging.getLogger("hilbench").removeHandler(self._recoveries)
             gc.unfreeze()
-            self.stop.close()
+            self.stop.close(process_ends=process_ends)
 
     def _close_rig(self) -> None:
         rig, self._rig = self._rig, None

@@ -70,10 +70,12 @@ class StopSignals:
                     self._handlers[number] = signal.signal(number, self._on_signal)
         threading.Thread(target=self._watch, name="hilbench-watchdog", daemon=True).start()
 
-    def close(self) -> None:
+    def close(self, *, process_ends: bool = False) -> None:
+        """Give the signals back, unless one has come and the process is now on its way out."""
         self._closed.set()
         for number, handler in self._handlers.items():
-            signal.signal(number, handler)
+            # Another Ctrl-C would only break into the last clean-up, with a traceback.
+            signal.signal(number, signal.SIG_IGN if process_ends and self.signal else handler)
         self._loop.close()
         os.close(self._stderr)
 

@@ -160,7 +160,11 @@ def test_a_server_is_read_as_it_is_then_migrated_by_its_owner(old, url, released
     code, said = released("sync", url, "--results", old)
     assert (code, "Upgrade hilbench" in said) == (3, True)
     with Store(old) as store:
-        store.void([keep(store, a_run(serial="wrong", station=before[1][0][0].station)).run_id], by="Li", why="a wrong scan")
+        store.void(
+            [keep(store, a_run(serial="wrong", station=before[1][0][0].station)).run_id],
+            by="Li",
+            why="a wrong scan",
+        )
     assert sync(old, station).copied == 1
     assert_same(whole(station), whole(old))
 
