@@ -277,8 +277,8 @@ def test_what_is_never_applied(part, options, asked, kind, why):
         (FREE, {}, [(2.5, 2.5), (2.5, 5.5), (5.5, 2.5), (5.5, 5.5)]),
         (FREE, {"vlcd": False}, [(2.5, 2.5), (5.5, 5.5)]),
         (FREE, {"allowed": within(3.3, 3.3, 5)}, [(3.3, 2.5), (3.3, 5)]),
-        (TIED, {}, [(2.52, 2.5), (5.5, 2.5), (5.5, 5.48)]),
-        (BOTTOM, {}, [(2.5, 0), (2.5, 0.1), (5.5, 0), (5.5, 3.1)]),
+        (TIED, {}, [(2.72, 2.7), (5.5, 2.7), (5.5, 5.48)]),
+        (BOTTOM, {}, [(2.7, 0), (2.7, 0.3), (5.5, 0), (5.5, 3.1)]),
     ],
 )
 def test_the_corners_stay_inside_the_datasheet_and_the_rig(part, options, corners):
