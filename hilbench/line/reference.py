@@ -15,6 +15,7 @@ from hilbench.results.records import (
     conditions_text,
 )
 from hilbench.results.store import Store
+from hilbench.results.yields import stage
 
 # The oldest runs, not the latest: a history that moved along would follow a slow drift.
 _FIRST_RUNS = 20
@@ -43,7 +44,7 @@ def compare(store: Store, run: Run, tests: Sequence[TestResult]) -> Comparison:
         for each in store.history(run.chip, run.serial, simulated=run.simulated)
         if each.reference
         and each.verdict is RunVerdict.PASS
-        and each.plan == run.plan
+        and stage(each) == stage(run)
         and each.run_id != run.run_id
     ]
     history: list[_Readings] = []

@@ -138,7 +138,7 @@ class Run:
       temperature (the set point), measured_temperature: float, in °C
       panel: bool;  warnings: [str]
       instruments: [{name, identity, roles: [str], calibration_due: ISO date or None}]
-      coms: int;  pins_bonded, pins_checked: [str]
+      coms: int;  pins_bonded, pins_checked: [str];  pins_by_test: {test: [str]}
       baseline: {taken: ISO time, amps: {rail: float}}, already subtracted from the currents
       coverage: [{row, limit, source, tests: [str], why_not}], one for each datasheet row
       timeline: {lane: [[start, end], ...]}, in seconds from the run's start

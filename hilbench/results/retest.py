@@ -20,6 +20,10 @@ def clears(failed: WholeRun, passed: WholeRun) -> bool:
         # An assertion or a missing waveform leaves no reading that says where it was found.
         if not again or not (readings or _saw_the_same_pins(before, after)):
             return False
+        # A reading that names no pin may stand for all that its test saw, such as their worst.
+        of_many = any("pin" not in m.conditions for m in readings)
+        if of_many and not _pins_of(test.name, before) <= _pins_of(test.name, after):
+            return False
         if not all(any(_repeats(old, new, before, after) for new in retaken) for old in readings):
             return False
     return True
@@ -52,6 +56,10 @@ def _as_strict(old: Measurement, new: Measurement, before: Run, after: Run) -> b
 
 def _same(detail: str, before: Run, after: Run) -> bool:
     return detail in before.details and before.details[detail] == after.details.get(detail)
+
+
+def _pins_of(test: str, run: Run) -> set[str]:
+    return set(run.details.get("pins_by_test", {}).get(test, ()))
 
 
 def _saw_the_same_pins(before: Run, after: Run) -> bool:

@@ -93,6 +93,7 @@ class UnitRun:
         self._unit: Unit | None = None
         self._fault: BaseException | None = None
         self._limit_uses: list[Use] = []
+        self._pins_by_test: dict[str, list[str]] = {}
         self._tests_ended = self._retries_used = 0
         self._began = time.perf_counter()
         options, wiring, started = job.options, job.setup.wiring, datetime.now().astimezone()
@@ -195,6 +196,7 @@ class UnitRun:
             self._limit_uses += uses
             self._fault = self._fault or next(iter(faults), None)
             self._stop_after(errors)
+        self._note_pins(result.name)
         self._keep(result)
         return result
 
@@ -231,7 +233,9 @@ class UnitRun:
                 "This part does not read DDRAM back, nor does its datasheet say that it can. "
                 "DDRAM was checked through the SEG pins that the scope reaches."
             )
-        details["pins_checked"] = [p for p in unit.rig.wiring.bonded if p in unit.pins_checked]
+        seen = unit.pins_checked.union(*self._pins_by_test.values())
+        details["pins_checked"] = [pin for pin in unit.rig.wiring.bonded if pin in seen]
+        details["pins_by_test"] = self._pins_by_test
 
     def finish(self, timeline: dict[str, Any], *, safe: bool) -> Finished:
         """Decide the verdict and store it. Call it only after `power_off`."""
@@ -275,6 +279,13 @@ class UnitRun:
             return Surroundings(run)
         supplies = {"vdd": unit.supplies.vdd, "vlcd": unit.supplies.vlcd}
         return Surroundings(run, supplies, unit.supply_conditions())
+
+    def _note_pins(self, test: str) -> None:
+        """Note which pins the test saw, since a retest that sees fewer must not clear it."""
+        assert self._unit
+        if seen := self._unit.pins_checked:
+            self._pins_by_test[test] = [p for p in self.job.setup.wiring.bonded if p in seen]
+            seen.clear()
 
     def _note_what_went_unseen(self, test: PlannedTest) -> None:
         assert self.recorder and self._unit

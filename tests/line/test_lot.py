@@ -119,3 +119,14 @@ def test_a_retried_attempt_is_no_part_of_the_reference_units_history(store):
     with_attempt(2.5)
     found = compare(store, *with_attempt(9.0))
     assert (found.compared, found.drifts) == (1, [])
+
+
+def test_the_reference_unit_has_a_history_for_each_temperature(store):
+    def at(degrees, volts):
+        test = made.a_test(made.reading("level", volts, 1, 2))
+        run = made.a_run(serial="G", reference=True, details={"temperature": degrees})
+        return compare(store, made.keep(store, run, test), [test])
+
+    at(25, 1.2)
+    assert at(85, 1.8).compared == 0
+    assert [len(at(degrees, 1.8).drifts) for degrees in (85, 25)] == [0, 1]

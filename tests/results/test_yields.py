@@ -104,6 +104,18 @@ def test_every_failure_of_every_test_must_be_measured_again():
     assert cleared(OPEN, MENDED, FULL, FEW)
 
 
+def test_a_reading_that_names_no_pin_is_cleared_only_on_the_pins_that_its_test_saw():
+    worst, fine = (replace(each, conditions={}) for each in (OPEN, MENDED))
+    name = a_test().name
+    full, few = ({"pins_by_test": {name: seen["pins_checked"]}} for seen in (FULL, FEW))
+    assert cleared(worst, fine, full, full)
+    assert cleared(worst, fine, few, full)
+    assert not cleared(worst, fine, full, few)
+    assert not cleared(worst, fine, full)
+    assert cleared(OPEN, MENDED, full, few)
+    assert cleared(worst, fine, {"pins_by_test": {"another": ["SEG30"]}}, few)
+
+
 def test_a_marginal_pass_does_not_clear_a_failure_under_the_guarded_rule():
     guarded = {"decision": "guarded"}
     assert not cleared(OPEN, replace(MENDED, marginal=True), guarded)

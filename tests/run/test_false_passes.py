@@ -88,6 +88,21 @@ def test_a_retest_on_fewer_pins_clears_nothing_that_it_did_not_see(run, tmp_path
     assert (code, good_units(tmp_path), "counts as bad" in output) == (0, [1, 1], False)
 
 
+def test_the_worst_of_all_pins_is_not_cleared_by_the_worst_of_four(run, tmp_path):
+    body = """
+    async def test_pins(bench, check):
+        check("worst", max(r.value for r in await bench.scan_pins(quick=True)), high=0.05)
+
+    async def test_standby(bench, check):
+        check("standby_current", await bench.supply_current())
+    """
+    for serial, defect in (("open", "open_pin=SEG30"), ("leaky", "standby_current=9e-6")):
+        assert run(body, "--serial", serial, "--sim", defect)[0] == 1
+        code, output, *_ = run(body, "--serial", serial, "--sim", "wiring=four-probes")
+        assert (code, "counts as bad" in output) == (0, serial == "open")
+    assert good_units(tmp_path) == [2, 1]
+
+
 def test_a_retest_under_looser_limits_clears_nothing_and_has_noise_of_its_own(run, tmp_path):
     failed = run(STANDBY, "--serial", "1", limits="standby_current,,0.001,uA,")
     passed = run(STANDBY, "--serial", "1")
