@@ -25,9 +25,11 @@ class Socket:
         self._rig = rig
         self._chip = rig.wiring.chip
         self._results = results
+        self.was_powered = False
 
     async def supply_wiring(self) -> str:
         rig, unit = self._rig, self.unit
+        self.was_powered = True
         try:
             await check_supply_wiring(rig, unit.supplies, unit.master)
         finally:
@@ -90,7 +92,7 @@ class Socket:
         return "No other device answers" + (", but for the board's own." if listed else ".")
 
     async def leakage_with_part(self) -> str:
-        """The fixture's leakage cannot be told from the part's, but their sum shows a bad one."""
+        """Check the sum of the fixture's leakage and the part's, which cannot be told apart."""
         unit, rig = self.unit, self._rig
         baseline = load_baseline(self._results, rig)
         await unit.dut.reset()

@@ -75,7 +75,7 @@ class DoctorSession:
         return "No other job has the rig."
 
     async def _check_probes(self, socket: Socket) -> list[str]:
-        """The names of the checks that make the scope's readings trustworthy."""
+        """Return the names of the checks that make the scope's readings trustworthy."""
         if not self._checklist.allows("Probes", _PART, SCOPE):
             return ["Probes"]
         try:
@@ -89,7 +89,7 @@ class DoctorSession:
 
     async def _leave(self) -> None:
         try:
-            if self._socket and self._rig.live:
+            if self._socket and self._socket.was_powered:
                 await self._checklist.attempt("Power off", partial(self._power_off, self._socket))
             for complaint in await self._rig.complaints():
                 self._checklist.add("Virtual part", Status.FAILED, complaint)
