@@ -25,6 +25,9 @@ OFFSETS = [lambda a: a + 1, lambda a: 1 + a, lambda a: a - 1, lambda a: 1 - a, l
         (lambda: VOLTS - OTHER, 4, "V", 0.3, 1),
         (lambda: sum([VOLTS, OTHER]) / 2, 4, "V", 0.15, 4.5),
         (lambda: VOLTS - 0.5, 5.5, "V", 0.18, 4.5),
+        (lambda: 1 + VOLTS, 7, "V", 0.18, 6),
+        (lambda: Reading(3) * 2, 6, "", 0, None),
+        (lambda: Reading(3) / 2, 1.5, "", 0, None),
         (lambda: 10 - VOLTS, 4, "V", 0.18, 5),
         (lambda: np.float64(-2) * VOLTS, -12, "V", 0.36, -10),
         (lambda: VOLTS / Decimal(-2), -3, "V", 0.09, -2.5),
@@ -53,6 +56,7 @@ def test_value_unit_uncertainty_and_ideal_are_carried(found, value, unit, uncert
         ("°C", "°C", "°C·°C", ""),
         ("°C", "", "°C", "°C"),
         ("", "°C", "°C", "1/°C"),
+        ("", "m/s", "m/s", "1/(m/s)"),
         ("m", "m/s", "m·(m/s)", "m/(m/s)"),
         ("m", "m·m", "m·(m·m)", "m/(m·m)"),
     ],
@@ -114,6 +118,7 @@ def test_arithmetic_never_makes_a_reading_of_what_is_none(wrong, why):
     results += [work(bad) for work in SCALINGS + OFFSETS]
     assert {result.why_invalid() for result in results} == {why}
     assert all(math.isnan(result.value) for result in results)
+    assert (bad + OTHER).uncertainty == OTHER.uncertainty
 
 
 def test_a_division_by_zero_is_invalid():

@@ -144,7 +144,9 @@ def test_an_invalid_value_is_found_in_any_container(holder, bad):
     assert judge_equal("x", good, holder(1.0), {}).verdict == "pass"
 
 
-@pytest.mark.parametrize("held", [None, [None], {"a": None}, Reading(1, clamped=True)])
+@pytest.mark.parametrize(
+    "held", [None, [None], {"a": None}, Reading(1, clamped=True), np.ma.array([1, 2], mask=[0, 1])]
+)
 def test_a_missing_or_clamped_value_equals_nothing(held):
     assert judge_equal("x", held, held, {}).verdict == "invalid"
 
@@ -155,6 +157,7 @@ def test_a_missing_or_clamped_value_equals_nothing(held):
         (5, 5, 5, 5, ""),
         (4, 5, 4, 5, "found 4, expected 5"),
         (True, True, 1, 1, ""),
+        (1j, 1j, 1, 1, ""),
         ("a", 5, 0, 1, "found 'a', expected 5"),
         (5, "a", 0, 1, "found 5, expected 'a'"),
         (np.array([[1, 2]]), [(1, 2)], 1, 1, ""),
@@ -179,6 +182,7 @@ def test_a_measurement_is_described_in_one_line():
     }
     assert {bounds: describe(judge("i", reading, bounds)) for bounds in lines} == lines
     assert describe(judge("i", Reading(None), Bounds())) == "i: None is not a reading"
+    assert describe(judge("i", Reading(1), Bounds())) == "i: 1"
     assert describe(judge_equal("i", 1, 1, {})) == "i: pass"
 
 
@@ -215,6 +219,7 @@ def test_a_run_that_judged_nothing_or_left_something_out_is_no_pass():
     assert decided(PASSED, SKIPPED) == ("partial", 92, "Nothing failed, but not run in full: s.")
     assert decided(PASSED, dropped_limits=["a", "b"]) == ("partial", 92, "a\nb")
     assert decided(RETRIED, a_test("pass", "info"))[:2] == ("partial", 92)
+    assert decided(a_test("pass", "info"))[2].startswith("Nothing was judged")
     assert decided(RECORDED)[:2] == ("recorded", 93)
     assert decided(dropped_limits=["a"])[:2] == ("error", 90)
     assert decided(RETRIED, PASSED, RECORDED) == ("pass", 1, "")

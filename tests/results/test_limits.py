@@ -53,7 +53,24 @@ def test_a_tolerance_lies_around_the_readings_ideal():
     assert bounds("bias_level", inline=Bounds(high=1)) == Bounds(high=1)
 
 
+def own_limit(**fields):
+    """Return a chip whose only limit is one on "x"."""
+    return CHIP.model_copy(update={"limits": (Limit(parameter="x", source="bench", **fields),)})
+
+
+def test_a_tolerance_of_zero_allows_only_the_ideal():
+    found = bounds("x", chip=own_limit(absolute=0), reading=Reading(0, nominal=2))
+    assert (found.low, found.high) == (2, 2)
+
+
+@pytest.mark.parametrize("unit", ["A", ""])
+def test_a_row_for_a_plans_own_parameter_brings_its_unit(unit):
+    assert bounds("x", row(high=1, unit=unit)).unit == unit
+
+
 def test_only_a_limit_that_says_so_moves_by_the_uncertainty():
+    chip = own_limit(low=2, beyond_uncertainty=True)
+    assert bounds("x", chip=chip, reading=Reading(1, uncertainty=0.25)).low == 2.25
     assert bounds("sr_current_step", reading=Reading(1, uncertainty=0.25)).low == 0.25
     assert bounds("sr_current_step", reading=Reading(1, uncertainty=None)).low == 0
     assert bounds("dc_offset", reading=Reading(1, uncertainty=0.25)).low == -0.05

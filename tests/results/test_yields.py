@@ -44,6 +44,11 @@ def test_which_run_speaks_for_a_unit(runs, first, final, retested):
     assert (history.first, history.final, history.retested) == (made[first], made[final], retested)
 
 
+def test_a_unit_with_only_a_rig_error_has_no_verdict():
+    history = UnitHistory(always, [a_run("error")])
+    assert (history.first, history.final) == (None, None)
+
+
 def test_each_failure_stands_until_a_retest_clears_that_very_one():
     one, two, weak, strong, last = map(a_run, ["fail", "fail", "pass", "pass", "pass"])
     cleared = {(two.run_id, weak.run_id), (one.run_id, strong.run_id)}

@@ -196,14 +196,14 @@ async def test_a_rail_is_back_on_its_full_range_before_it_moves():
 
 
 @pytest.mark.parametrize(
-    ("volts", "seen"), [(4.03, ""), (3.97, ""), (4.04, "4.04 V"), (math.nan, "over range")]
+    ("volts", "seen"), [(4.125, ""), (3.875, ""), (4.13, "4.13 V"), (math.nan, "over range")]
 )
 async def test_a_rail_that_is_not_at_its_setting_is_the_rigs_fault(volts, seen):
     rig, supplies = await powered()
 
     async def measure_voltage(aperture):
         assert aperture == QUICK_APERTURE
-        return Sample(volts, 0.01, False)
+        return Sample(volts, 0.1, False)
 
     rig.sources["vdd"].measure_voltage = measure_voltage
     if not seen:
@@ -216,7 +216,7 @@ async def test_a_rail_that_is_not_at_its_setting_is_the_rigs_fault(volts, seen):
 
 
 @pytest.mark.parametrize(
-    ("farads", "amps"), [(0, 5e-3), (6e-6, 5e-3), (6.2e-6, 10e-3), (1e-3, 20e-3)]
+    ("farads", "amps"), [(0, 5e-3), (5e-3 * 4e-3 / 3.3, 5e-3), (6.2e-6, 10e-3), (1e-3, 20e-3)]
 )
 async def test_the_limit_and_the_waits_follow_the_decoupling(farads, amps):
     # 3.3 V within 80 % of the datasheet's 5 ms takes 5 mA with 6.06 µF.
@@ -228,10 +228,12 @@ async def test_the_limit_and_the_waits_follow_the_decoupling(farads, amps):
 
 async def test_absorption_fades_with_the_age_of_each_step():
     rig, supplies = await powered()
+    rig.time = 5.0
+    await supplies.move_to(2.8, 3.28)
     rig.time = 9.0
-    await supplies.move_to(5.3, 3.28)
+    await supplies.move_to(4.8, 3.28)
     rig.time = 9.099
-    expected = 0.1, (3.3 / 9.1 + 2 / 0.1) / math.log(10)
+    expected = 0.1, (3.3 / 9.1 - 0.5 / 4.1 + 2 / 0.1) / math.log(10)
     assert await supplies.absorption("vdd") == pytest.approx(expected)
 
 
@@ -248,6 +250,7 @@ async def test_absorption_fades_with_the_age_of_each_step():
         (TIED, {}, (0.0, 0.0), (0.0, 0.0)),
         (TIED, {"vlcd": False}, (5.0, None), (5.0, 5.0)),
         (BOTTOM, {"vlcd": False}, (5.0, None), (5.0, 0.0)),
+        (BOTTOM, {"vlcd": False}, (5.0, 0.02), (5.0, 0.0)),
     ],
 )
 def test_what_a_request_leads_to(part, options, asked, given):

@@ -1,5 +1,6 @@
 import math
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -213,3 +214,83 @@ def test_a_picture_of_missing_pixels_is_invalid():
     check, result = start()
     assert not check.pixels("x", [[None, 1]], [[None, 1]])
     assert result().outcome == "error"
+
+
+def test_a_limit_in_the_test_is_the_users_and_is_scaled_by_its_unit():
+    check, result = start()
+    check("x", 3, low=2, high=4, unit="kΩ", uncertainty=0.5)
+    check("x", Reading(3, "V"), low=2, unit="A")
+    check("standby_current", Reading(3, "V"), low=2)
+    check.info("x", 3, unit="kΩ", conditions={"pin": "SEG0"})
+    own, other_unit, replaced, info = result().measurements
+    assert (own.low, own.value, own.high, own.uncertainty) == (2e3, 3e3, 4e3, 500)
+    assert (own.parameter, own.unit, own.limit_source) == ("x", "Ω", "user")
+    assert (other_unit.verdict, replaced.verdict) == ("invalid", "pass")
+    assert (info.parameter, info.value, info.unit) == ("x", 3e3, "Ω")
+    assert info.conditions == {"pin": "SEG0"}
+
+
+def test_a_unit_that_is_not_known_is_kept_as_written():
+    check, result = start()
+    check("x", 3, high=4, unit="furlong")
+    assert [(m.value, m.high, m.unit) for m in result().measurements] == [(3, 4, "furlong")]
+
+
+def test_conditions_are_stored_as_text_or_finite_numbers():
+    check, result = start()
+    given = {"code": 3, "load": np.float32(0.5), "on": True, "odd": math.nan, 7: "a"}
+    check(" x ", Reading(1, conditions={"pin": "SEG0"}), high=2, conditions=given)
+    check.equal("y", 1, 2, conditions=given, message="mine")
+    value, equal = result().measurements
+    assert (
+        repr(equal.conditions) == "{'code': 3, 'load': 0.5, 'on': 'True', 'odd': 'nan', '7': 'a'}"
+    )
+    assert (value.parameter, value.conditions) == ("x", {"pin": "SEG0"} | equal.conditions)
+    assert (equal.parameter, equal.detail) == ("y", "mine")
+
+
+def test_the_nominal_point_of_a_sweep_keeps_its_vdd_and_a_lone_reading_does_not():
+    check, result = surrounded(supplies={"vdd": 3.3})
+    check.info("swept", 1, conditions={"pin": "SEG0"})
+    check.info("swept", 1, conditions={"vdd": 5})
+    check.info("lone", 1)
+    check.equal("swept", 1, 1)
+    found = [m.conditions for m in result().measurements]
+    assert found == [{"vdd": 3.3, "pin": "SEG0"}, {"vdd": 5}, {}, {}]
+
+
+def pixels(found, expected):
+    check, result = start()
+    passed = check.pixels("x", found, expected, conditions={"inverse": 1})
+    assert passed == (result().outcome == "pass")
+    stored = result().measurements
+    assert {(m.parameter, m.conditions["inverse"]) for m in stored} == {("x", 1)}
+    return stored
+
+
+def test_a_picture_is_one_check_if_it_is_right_and_names_each_wrong_pixel():
+    picture = [[0, 1], [1, 0]]
+    for right in (picture, {"SEG1": [1, 0]}):
+        assert [(m.verdict, m.value) for m in pixels(right, picture)] == [("pass", 0)]
+    [one] = pixels([[0, 1], [1, 1]], picture)
+    assert (one.value, one.low, one.detail) == (1, 0, "SEG1/COM1 is 1, expected 0")
+    assert one.conditions == {"inverse": 1, "pin": "SEG1", "com": "COM1"}
+    assert pixels({"SEG0": [1, 0]}, picture)[1].detail.endswith("(2 pixels are wrong)")
+    assert len(pixels([[1]] * 40, [[0]] * 40)) == 16
+    assert [m.detail for m in pixels([[0, 1]], picture)] == [f"found [[0, 1]], expected {picture}"]
+    assert "[None, 0]} cannot be" in pixels({"SEG0": [None, 0]}, picture)[0].detail
+    assert pixels({}, picture)[0].detail == f"None cannot be compared with {picture}"
+
+
+def test_a_row_of_pixels_that_is_too_short_is_refused():
+    with pytest.raises(ValueError, match="longer"):
+        start()[0].pixels("x", [[0]], [[0, 1]])
+
+
+def test_every_plot_is_kept_and_nothing_is_taken_after_the_tests_end():
+    check, result = start()
+    for name in "ab":
+        check.plot(SimpleNamespace(plots=[name].copy))
+    assert result().waveforms == ("a", "b")
+    with pytest.raises(UsageError, match="a test that has ended"):
+        check("x", 1, high=2)
