@@ -80,7 +80,7 @@ function drawPanel(state, current) {
 function drawSteps(current) {
   const rows = line.names.map((name, index) => {
     const [outcome, took] = (current && line.steps[index]) || ["waiting", null];
-    const label = name === "test_every_pin" ? filled("pins", ...line.pins) : word(name) || name;
+    const label = name === "test_every_pin" ? filled("pin_step", ...line.pins) : word(name) || name;
     const cells = [MARKS[outcome] ?? "·", label, took === null ? "" : seconds(took)];
     const row = element("li", ...cells.map((text) => element("span", text)));
     row.className = outcome;

@@ -5,6 +5,7 @@ export const WORDS = {
   lot: ["Lot", "批次"],
   station: ["Station", "工位"],
   reach: ["The rig sees {} of {} pins", "可测引脚 {}/{}"],
+  pin_step: ["Pin check ({} of {} pins)", "逐脚检查（{}/{}）"],
   pins: ["{} of {} pins", "引脚检查 {}/{}"],
   scan: ["Scan a serial", "请扫描序列号"],
   scan_or_enter: ["Scan a serial, or press Enter to number the unit", "请扫描序列号，或按回车键自动编号"],
