@@ -100,7 +100,10 @@ class Bench:
         sample = await self._unit.supplies.measure_voltage(role, 1 / self._rig.line_frequency)
         if sample is None:
             raise MissingRole(f"needs a {role} source that measures its own voltage")
-        conditions, wanted = {**self._conditions(), "rail": role}, getattr(self.supplies, role)
+        conditions, wanted = (
+            {**self._unit.supply_conditions(), "rail": role},
+            getattr(self.supplies, role),
+        )
         return Reading(sample.value, "V", sample.uncertainty, conditions, self._state(), wanted)
 
     async def set_supplies(self, vdd: float | None = None, vlcd: float | None = None) -> None:
@@ -163,7 +166,7 @@ class Bench:
             views,
             views[wiring.reference],
             self._state(),
-            self._conditions(),
+            self._unit.supply_conditions(),
             scope.gain_accuracy,
             scope.timebase_accuracy,
         )
@@ -254,16 +257,8 @@ class Bench:
         vdd, vlcd = self.supplies
         return {"vdd": vdd, "vlcd": vlcd, **self.dut.mode}
 
-    def _conditions(self) -> Conditions:
-        """Return the supplies that the test chose, or that differ from the nominal ones."""
-        vdd, vlcd = self.supplies
-        stated = self._unit.vdd_was_chosen or vdd != self.chip.supply.nominal_vdd
-        conditions = {"vdd": vdd} if stated else {}
-        usual = vdd >= self.chip.supply.vdd[0] and self._unit.supplies.resolve(vdd, None)[1] == vlcd
-        return conditions if usual else conditions | {"vlcd": vlcd}
-
     def _current(self, *rails: Current) -> Reading:
-        return supply_reading(rails, self._conditions(), self._state())
+        return supply_reading(rails, self._unit.supply_conditions(), self._state())
 
     def _judged_current(self, parameter: str, *rails: Current) -> Reading:
         """Under the datasheet's conditions, the wiring must not drown the part's own current."""

@@ -1,12 +1,13 @@
 """A datasheet as data. Each TOML file in `parts/` becomes one Chip."""
 
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
+import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hilbench.chips.conditions import meets
 from hilbench.errors import UsageError
 from hilbench.files.schema import Section
 from hilbench.reading import Conditions
@@ -14,8 +15,10 @@ from hilbench.reading import Conditions
 # One row for each SEG, holding 0 or 1 for each COM, COM0 first.
 Pixels = Sequence[Sequence[int]]
 MODE_FIELDS = ("fr", "lf", "sr", "en", "evr", "aon", "aoff", "blk", "ulp")
+_NEEDED_FIELDS = ("fr", "lf", "sr", "en", "evr", "aon", "aoff", "p", "rst")
 # Two sources cannot be matched closer than this, and VLCD above VDD breaks a rating.
 SOURCE_GAP = 0.02
+_RangeEnd = Annotated[float, Field(allow_inf_nan=True)]
 
 
 class Limit(Section):
@@ -32,22 +35,22 @@ class Limit(Section):
     section: str = ""
     basis: str = ""
     # The conditions under which it holds: a value, a [lowest, highest] pair, or a pattern.
-    when: dict[str, float | str | tuple[float, float]] = Field(default_factory=dict)
+    when: dict[str, float | str | tuple[_RangeEnd, _RangeEnd]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _ranges_are_in_order(self) -> Self:
+        for key, wanted in self.when.items():
+            if isinstance(wanted, tuple) and not wanted[0] <= wanted[1]:
+                raise ValueError(f"has the range {list(wanted)} for {key}. Give the lowest first.")
+        return self
 
     def conflicts(self, state: Conditions) -> list[str]:
-        """The conditions that `state` is known to break."""
+        """Return the conditions that `state` is known to break."""
         return [
             key
             for key, wanted in self.when.items()
-            if key in state and not _fits(state[key], wanted)
+            if key in state and not meets(key, state[key], wanted)
         ]
-
-
-def _fits(value: str | float, wanted: float | str | tuple[float, float]) -> bool:
-    if isinstance(wanted, str) or isinstance(value, str):
-        return fnmatchcase(str(value).upper(), str(wanted).upper())
-    lowest, highest = wanted if isinstance(wanted, tuple) else (wanted, wanted)
-    return lowest - 1.5 * SOURCE_GAP <= value <= highest + 1.5 * SOURCE_GAP
 
 
 class Supply(Section):
@@ -165,6 +168,12 @@ class Chip(Section):
                 raise ValueError(f"commands use the unknown field {name.upper()}. Rename it.")
         return self
 
+    @model_validator(mode="after")
+    def _has_what_the_plans_need(self) -> Self:
+        if problem := next(_shortcomings(self), ""):
+            raise ValueError(problem)
+        return self
+
     @cached_property
     def field_widths(self) -> dict[str, int]:
         widths: dict[str, int] = {}
@@ -237,6 +246,38 @@ class Chip(Section):
                     f"{name} = {volts} V is outside the {self.name}'s absolute maximum of 0 to "
                     f"{most:g} V, so it was not applied. Ask for a voltage inside it."
                 )
+
+
+def _shortcomings(chip: Chip) -> Iterator[str]:
+    """Yield what would stop a run on this part, or leave one of its limits unjudged."""
+    for name in _NEEDED_FIELDS:
+        if name not in chip.field_widths:
+            yield f'commands lack the field "{name}", which the bench needs. Add its bits.'
+    held = {}
+    for address, pattern in chip.registers.items():
+        if not re.fullmatch("(0x)?[0-9a-f]+", address.lower()):
+            yield f'registers has the address "{address}". Write it in hex, such as 24.'
+        held[address] = {name for _, name, _ in field_bits(pattern)}
+        for name in sorted(held[address] - {*chip.fields, "rst"}):
+            yield f'registers.{address} has the field "{name}", which no command sets. Correct it.'
+    if not any({"fr", "sr"} <= names for names in held.values()):
+        yield 'registers need "fr" and "sr" in one byte, by which the part is known. Add them.'
+    for table in ("defaults", "operating_mode"):
+        for name, code in getattr(chip, table).items():
+            if code not in chip.fields.get(name, ()):
+                yield f"{table}.{name} is {code}, which no command can set. Correct it."
+    for table, name in (("frame", "fr"), ("older_frame", "fr"), ("blink", "blk")):
+        rates, codes = getattr(chip.rates, table), chip.fields.get(name, ())
+        if len(rates) < len(codes) and (rates or table != "older_frame"):
+            yield f"rates.{table} has {len(rates)} values. Give one for each {name.upper()} code."
+    if min(chip.rates.frame) <= 0:
+        yield "rates.frame has a rate of 0 or less. Give each in Hz."
+    for name, segs in chip.packages.items():
+        if not 0 < segs <= chip.segs:
+            yield f"packages.{name} is {segs}. Give a number of SEGs from 1 to {chip.segs}."
+    for number, limit in enumerate(chip.limits, start=1):
+        if (limit.low, limit.high, limit.relative, limit.absolute) == (None,) * 4:
+            yield f"limits[{number}], {limit.parameter}, could fail nothing. Give low or high."
 
 
 def field_bits(pattern: str) -> list[tuple[int, str, int]]:

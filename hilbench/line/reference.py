@@ -6,8 +6,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hilbench.results.records import Measurement, Run, RunVerdict, TestResult, conditions_text
+from hilbench.results.records import (
+    Measurement,
+    Outcome,
+    Run,
+    RunVerdict,
+    TestResult,
+    conditions_text,
+)
 from hilbench.results.store import Store
+from hilbench.results.yields import stage
 
 # The oldest runs, not the latest: a history that moved along would follow a slow drift.
 _FIRST_RUNS = 20
@@ -36,7 +44,7 @@ def compare(store: Store, run: Run, tests: Sequence[TestResult]) -> Comparison:
         for each in store.history(run.chip, run.serial, simulated=run.simulated)
         if each.reference
         and each.verdict is RunVerdict.PASS
-        and each.plan == run.plan
+        and stage(each) == stage(run)
         and each.run_id != run.run_id
     ]
     history: list[_Readings] = []
@@ -71,7 +79,7 @@ def _scale(reading: Measurement, usual: float) -> float:
 def _readings(tests: Sequence[TestResult]) -> _Readings:
     found: _Readings = {}
     seen: Counter[tuple[str, str, str]] = Counter()
-    for test in tests:
+    for test in (each for each in tests if each.outcome is not Outcome.RETRIED):
         for reading in test.measurements:
             if reading.kind == "value":
                 name = test.name, reading.parameter, conditions_text(reading.conditions)

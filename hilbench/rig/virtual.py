@@ -50,8 +50,8 @@ class ClockLink:
     async def now(self) -> float:
         return time.perf_counter() if self._control.real else await self._call(self._control.now)
 
-    async def insert(self, serial: str) -> None:
-        await self._call(self._control.insert, serial)
+    async def insert(self, serial: str, attempt: int) -> None:
+        await self._call(self._control.insert, serial, attempt)
 
     async def new_violations(self) -> list[str]:
         logged = (await self._call(self._control.state))["violations"]

@@ -67,6 +67,8 @@ class Runner:
     def store(self) -> Store:
         if self._store is None:
             self._store = Store(self._options.results)
+            if backup := self._store.backup:
+                self.listener.notice(f"The store now has a newer format. Its backup is {backup}.")
             self._store.check_writable()
             self._abort_abandoned()
         return self._store
@@ -134,7 +136,7 @@ class Runner:
         self.listener.run_ended(finished)
         return finished
 
-    def close(self) -> None:
+    def close(self, *, process_ends: bool = False) -> None:
         try:
             self._close_rig()
             if self._store:
@@ -144,7 +146,7 @@ class Runner:
         finally:
             logging.getLogger("hilbench").removeHandler(self._recoveries)
             gc.unfreeze()
-            self.stop.close()
+            self.stop.close(process_ends=process_ends)
 
     def _close_rig(self) -> None:
         rig, self._rig = self._rig, None
