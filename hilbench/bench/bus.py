@@ -2,7 +2,9 @@
 
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from dataclasses import replace
 
+from hilbench.bench.bus_minima import Minima, find_minima
 from hilbench.chips.model import SOURCE_GAP
 from hilbench.errors import MissingRole, NoAck, RigError, UsageError
 from hilbench.i2c.master import I2cMaster
@@ -22,6 +24,7 @@ class Bus:
         self._chip = rig.wiring.chip
         self._time_constant = rig.file.adapter.time_constant
         self._master = master
+        self._minima: Minima | None = None
 
     async def answering_addresses(self) -> list[int]:
         """Every address that is acknowledged, but for those of the board's other devices."""
@@ -42,6 +45,33 @@ class Bus:
             except NoAck as refusal:
                 speed = f"With SCL at {pace.frequency / 1e3:.0f} kHz, which the datasheet allows"
                 raise NoAck(f"{speed}: {refusal}") from None
+
+    @asynccontextmanager
+    async def minimum_times(self) -> AsyncIterator[list[Reading]]:
+        """Send the block's writes at its end, with each time as near its minimum as can be.
+
+        Gives each time that is applied, with the minimum as its nominal value. It takes six writes
+        to try them all. No ACK is read, so read back afterwards.
+        """
+        rig, master, table = self._rig, self._master, self._chip.timing
+        rig.wiring.require("bus_probes")
+        # The edges do not depend on the supply, so once is enough.
+        minima = self._minima = self._minima or await find_minima(rig, master, self._supplies.vdd)
+        master.held = messages = []
+        try:
+            with self._at(master.pace, blind=True):
+                yield [
+                    replace(_time(row, seconds, minima.uncertainty), nominal=getattr(table, row))
+                    for row, seconds in minima.applied.items()
+                ]
+        finally:
+            master.held = None
+        # The probes stay on, since the times were measured with their load.
+        async with rig.router.holding(None):
+            await rig.scope.switch_to(["SCL", "SDA"])
+            await master.bang(messages, minima.counts)
+            await rig.scope.switch_to([])
+        await master.stop()
 
     async def measure_timing(self) -> list[Reading]:
         """Measure one read with the scope. The result is empty unless both lines are probed."""

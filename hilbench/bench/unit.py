@@ -7,6 +7,7 @@ from hilbench.bench.measure.ammeter import Current
 from hilbench.bench.measure.currents import CurrentMeter
 from hilbench.bench.measure.lcd_capture import LcdCapture
 from hilbench.bench.supply_check import SWAPPED, check_supply_wiring
+from hilbench.chips import codec
 from hilbench.chips.catalog import load_chip, part_names
 from hilbench.chips.driver import LcdDriver
 from hilbench.chips.identify import identify
@@ -165,14 +166,20 @@ class Unit:
         return self.chip.contrast.least_drive > 0
 
     async def learn_ddram_read(self) -> None:
-        """Find out whether DDRAM reads back. Any sign of it counts, so bad cells are no excuse."""
-        if self.chip.promises_ddram_read:
-            return
-        found = []
-        for cell in (0, (1 << self.chip.coms) - 1):
-            await self.dut.write_cells(0, [cell] * 4)
-            found.append(await self.dut.read_cells(0, 4))
-        self.dut.reads_ddram = found[0] != found[1]
+        """Find out whether DDRAM reads back, and whether one read can give several bytes.
+
+        Any sign of reading counts, so bad cells are no excuse. A byte at a time is always right.
+        """
+        dut, cells = self.dut, codec.unpack_cells(self.chip, b"\x12\x48\xed")
+        dut.reads_in_bursts = True
+        await dut.write_cells(0, cells)
+        dut.reads_in_bursts = await dut.read_cells(0, len(cells)) == cells
+        if not (dut.reads_in_bursts or self.chip.promises_ddram_read):
+            found = []
+            for cell in (0, (1 << self.chip.coms) - 1):
+                await dut.write_cells(0, [cell] * 4)
+                found.append(await dut.read_cells(0, 4))
+            dut.reads_ddram = found[0] != found[1]
 
     async def _wake(self) -> None:
         self._note_supply()

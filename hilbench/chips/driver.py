@@ -43,6 +43,7 @@ class LcdDriver:
         self._check_contrast = check_contrast
         self._values = codec.reset_values(chip)
         self.reads_ddram = True  # false for a part that cannot, and need not by its datasheet
+        self.reads_in_bursts = True  # false for a part whose reads of several bytes step otherwise
         self.cells_written: dict[int, int] = {}  # by SEG, where it is known what DDRAM holds
 
     @property
@@ -138,7 +139,11 @@ class LcdDriver:
         # No datasheet says how a read from an odd address steps, so begin at an even one.
         per_byte = 8 // self.chip.coms
         skipped = address % per_byte
-        data = await self._read(address - skipped, -(-(skipped + count) // per_byte))
+        starts = range(address - skipped, address + count, per_byte)
+        if self.reads_in_bursts:
+            data = await self._read(starts[0], len(starts))
+        else:
+            data = b"".join([await self._read(start, 1) for start in starts])
         return codec.unpack_cells(self.chip, data)[skipped : skipped + count]
 
     async def send(self, data: bytes) -> None:

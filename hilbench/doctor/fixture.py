@@ -5,7 +5,7 @@ import math
 from hilbench.bench.measure.ammeter import SOAKED, WORST_ABSORPTION, Ammeter
 from hilbench.bench.measure.harness import Capacitances
 from hilbench.bench.measure.lcd_capture import MOST_GROUND_LOOP, ground_loop_error
-from hilbench.bench.measure.pin_scan import scan_pins
+from hilbench.bench.measure.pin_scan import PinScanner
 from hilbench.bench.unit import Unit
 from hilbench.doctor.checklist import Caution
 from hilbench.errors import RigError
@@ -67,7 +67,7 @@ async def check_ground(unit: Unit) -> str:
 
 
 async def check_contacts(unit: Unit) -> str:
-    readings = await scan_pins(unit.rig.wiring, unit.view, unit.dut, quick=True)
+    readings = (await PinScanner(unit.rig, unit.view, unit.dut).scan(quick=True)).levels
     await unit.dut.reset()
     if faults := [reading.note.partition(". ")[0] for reading in readings if reading.note]:
         more = f", and {len(faults) - _MOST_NAMED} more" * (len(faults) > _MOST_NAMED)
@@ -93,8 +93,9 @@ async def check_capacitance(unit: Unit) -> str:
     typical = sum(limit.typical or 0.0 for limit in chip.limits if limit.parameter in rows)
     left, taken = (sum(getattr(rails[r], key) for r in roles) for key in ("amps", "harness"))
     drive = chip.drive_voltage(supplies.vdd, supplies.vlcd, 0)
+    harness = unit.meter.harness
     to_ground, between = (
-        show(unit.meter.harness.amps(chip.checkerboard(), mode, drive, period, farads), "A", 2)
+        show(harness.amps(chip.checkerboard(), (mode["lf"], 2), drive, period, farads), "A", 2)
         for farads in (Capacitances(to_ground=_SAMPLE_FARADS), Capacitances(between=_SAMPLE_FARADS))
     )
     seen = (

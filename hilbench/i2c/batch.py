@@ -3,6 +3,7 @@
 AD0 is SCL, AD1 drives SDA and AD2 reads it. Outputs are open drain.
 """
 
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from hilbench.i2c.timing import Pace
@@ -69,6 +70,13 @@ class Batch:
         self._write_byte(byte)
         self._hold(SDA, self._pace.phase + self._pace.rise)
         self._sense(Reply.HELD)
+
+    def bang(self, levels: Sequence[tuple[int, int]]) -> None:
+        """Release these lines in turn, each for that many commands, and end on an idle bus."""
+        for released, count in levels:
+            self._commands += bytes([_SET_PINS, released, SCL | SDA]) * count
+        self._hold(SCL | SDA, self._pace.rise + self._pace.table.bus_free)
+        self._sense(Reply.IDLE)
 
     def take_ack(self) -> None:
         self._commands += bytes([_READ_BITS, 0])

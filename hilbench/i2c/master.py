@@ -1,11 +1,12 @@
 """An I2C master that checks every ACK and never retries."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 from hilbench.errors import NoAck, RigError, UsageError
 from hilbench.i2c.adapter import Transport
 from hilbench.i2c.batch import SCL, SDA, SDA_IN, Batch, Reply
+from hilbench.i2c.bit_bang import Counts, levels_of
 from hilbench.i2c.timing import Pace
 
 # More would not fit one USB packet, and unread replies can stall the adapter.
@@ -19,9 +20,13 @@ class I2cMaster:
         self.situation = ""  # for errors: " at VDD = 3.30 V"
         # At test levels the read gate cannot be trusted, so writes go unchecked.
         self.blind = False
+        self.held: list[bytes] | None = None  # while it is a list, writes go there and wait
         self._parked = False
 
     async def write(self, address: int, data: bytes) -> None:
+        if self.held is not None:
+            self.held.append(bytes([address << 1]) + data)
+            return
         batch = self._begin(address, data)
         batch.stop()
         await self._run(batch, f"S {batch.written.hex(' ')} P")
@@ -36,6 +41,12 @@ class I2cMaster:
         batch.read(count)
         batch.stop()
         return await self._run(batch, meaning)
+
+    async def bang(self, messages: Sequence[bytes], counts: Counts) -> None:
+        """Send writes with each time set by itself. See `levels_of`."""
+        batch = Batch(self.pace)
+        batch.bang(levels_of(messages, counts))
+        await self._run(batch, " ".join(f"S {each.hex(' ')}" for each in messages) + " P banged")
 
     async def answers(self, address: int) -> bool:
         """In write mode: a part that is asked to read may hold SDA through the STOP."""

@@ -7,7 +7,7 @@ from hilbench.chips.model import BusTiming
 
 _TICK = 1 / 60e6  # one phase lasts (divisor + 1) of these
 # FTDI does not document how long "set pins" takes. Reports give 150 to 550 ns; this is a floor.
-_SET_PINS = 50e-9
+SET_PINS = 50e-9
 _TO_80_PERCENT = 1.61  # time constants: the highest VIH is 0.8 VDD
 _CRYSTAL_MARGIN = 1.002
 
@@ -31,7 +31,7 @@ class Pace:
 
     def repeats(self, seconds: float) -> int:
         """Return how often to repeat "set pins" to hold a level at least that long."""
-        return math.ceil(seconds * self.stretch * _CRYSTAL_MARGIN / _SET_PINS)
+        return math.ceil(seconds * self.stretch * _CRYSTAL_MARGIN / SET_PINS)
 
     def applied(self) -> dict[str, float]:
         """The least that the part is given of each time. Padding may last ten times as long."""
@@ -42,7 +42,7 @@ class Pace:
             "low": 2 * self.phase,
             "data_setup": self.phase - self.rise,
             "data_hold": self.phase,
-        } | {name: self.repeats(getattr(self.table, name)) * _SET_PINS for name in padded}
+        } | {name: self.repeats(getattr(self.table, name)) * SET_PINS for name in padded}
 
 
 def fastest_pace(table: BusTiming, time_constant: float) -> Pace:

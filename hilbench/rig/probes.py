@@ -8,12 +8,14 @@ from dataclasses import replace
 from hilbench.errors import RigError, UsageError
 from hilbench.instruments.roles import Scope, Trigger
 from hilbench.rig.relays import RelayRouter
+from hilbench.rig.rigfile import Relay
 from hilbench.rig.wiring import Wiring
 from hilbench.signals import mains
 from hilbench.signals.trace import Trace
 
 # One window for every supply, so that one zero serves. It leaves room for switching spikes.
 WINDOW = (-1.0, 6.5)
+_SCREEN_SLACK = 0.15  # a scope's range may end this far inside the window
 WORST_OFFSET = 0.4
 OPEN_LEVEL = 0.3  # volts: a running pin has twice this mean, or more
 _CHANNELS_AGREE = 0.01
@@ -30,6 +32,7 @@ class Probes:
         self._zeroed_on_pins = False
         self.hum: dict[int, float] = {}  # volts rms on each channel while nothing drives it
         self.ground_loop = 0.0  # volts rms on driven pins; 0 if no pin was known to be driven
+        self.slowness = 1.0  # how long commands take inside a record, against what is expected
         self.gain_accuracy = scope.gain_accuracy
         self.timebase_accuracy = scope.timebase_accuracy
 
@@ -74,9 +77,8 @@ class Probes:
         """
         if self._zeroed_on_pins:
             return
-        routes = [self._wiring.route(pin) for pin in self._wiring.first_pins]
-        channels = [route.channel for route in routes]
-        async with self._router.holding(relay for route in routes for relay in route.relays):
+        channels = [self._wiring.route(pin).channel for pin in self._wiring.first_pins]
+        async with self._router.holding(self._relays(self._wiring.first_pins)):
             traces = dict(zip(channels, await self._record(channels), strict=True))
         shifts = {n: mains.level_of(trace) - self._zeros[n] for n, trace in traces.items()}
         low = {n: volts for n, volts in shifts.items() if abs(volts) <= WORST_OFFSET}
@@ -109,25 +111,53 @@ class Probes:
         falling: float = 0.0,
     ) -> dict[str, Trace]:
         """Capture pins. With a `stimulus`, start where the first pin falls through `falling`."""
-        routes = [self._wiring.route(pin) for pin in pins]
-        channels = [route.channel for route in routes]
+        channels = [self._wiring.route(pin).channel for pin in pins]
         if len(set(channels)) < len(channels):
             raise UsageError(f"{', '.join(pins)} share a scope channel. Capture them apart.")
-        async with self._router.holding(relay for route in routes for relay in route.relays):
+        async with self._router.holding(self._relays(pins)):
             trigger = Trigger(channels[0], falling, rising=False) if stimulus else None
             await self._scope.arm(duration, points, trigger)
             if stimulus:
                 await stimulus()
             await self._scope.finish()
             traces = await self._scope.read(channels)
-        found = {}
-        for pin, channel, trace in zip(pins, channels, traces, strict=True):
-            volts = trace.volts - self._zeros[channel]
+        return {pin: self.zeroed(pin, trace) for pin, trace in zip(pins, traces, strict=True)}
+
+    async def record(
+        self,
+        pins: Sequence[str],
+        duration: float,
+        points: int,
+        meanwhile: Callable[[], Awaitable[object]],
+    ) -> dict[int, Trace]:
+        """Return the raw record of these pins' channels. `meanwhile` runs while it is taken.
+
+        The caller holds the relays, and may move them with `switch_to`.
+        """
+        channels = sorted({self._wiring.route(pin).channel for pin in pins})
+        await self._scope.arm(duration, points)
+        await meanwhile()
+        await self._scope.finish()
+        return dict(zip(channels, await self._scope.read(channels), strict=True))
+
+    async def switch_to(self, pins: Sequence[str]) -> None:
+        """Join these pins, and no others, to the scope. The caller holds the relays."""
+        await self._router.move_to(self._relays(pins))
+
+    def zeroed(self, pin: str, raw: Trace) -> Trace:
+        """Return a pin's piece of a record less its channel's zero, or raise if it is clipped."""
+        channel = self._wiring.route(pin).channel
+        volts = raw.volts - self._zeros[channel]
+        if raw.clipped:
+            too_high = raw.volts.max() >= WINDOW[1] - _SCREEN_SLACK
             # An open pin copies its neighbours' edges about 0 V, and so leaves by the bottom.
-            if trace.clipped and not (volts.mean() < OPEN_LEVEL and trace.volts.max() < WINDOW[1]):
+            too_low = raw.volts.min() <= WINDOW[0] + _SCREEN_SLACK and volts.mean() >= OPEN_LEVEL
+            if too_high or too_low:
                 raise RigError(
                     f"{pin} runs off the screen on scope channel {channel}, further than any "
                     "supply could drive it. Check that the probe's ratio is the rig file's."
                 )
-            found[pin] = replace(trace, volts=volts, clipped=False)
-        return found
+        return replace(raw, volts=volts, clipped=False)
+
+    def _relays(self, pins: Sequence[str]) -> list[Relay]:
+        return [relay for pin in pins for relay in self._wiring.route(pin).relays]

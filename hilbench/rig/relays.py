@@ -28,12 +28,13 @@ class RelayRouter:
         self._locks = WeakKeyDictionary()
 
     @asynccontextmanager
-    async def holding(self, relays: Iterable[Relay] = ()) -> AsyncIterator[None]:
-        """Exactly these relays closed, and the scope and the relays to oneself."""
+    async def holding(self, relays: Iterable[Relay] | None = ()) -> AsyncIterator[None]:
+        """Hold the scope and the relays, and close exactly these. With None, no relay moves."""
         if self.reserved:
             raise UsageError("Nothing can be measured at test levels. Leave bus.levels() first.")
         async with self._locks.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
-            await self.move_to(relays)
+            if relays is not None:
+                await self.move_to(relays)
             yield
 
     async def open_all(self) -> None:

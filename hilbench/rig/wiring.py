@@ -45,6 +45,13 @@ class Wiring:
         self.forceable = [pin for pin in self.bonded if pin in self._forced]
         direct = {probe.pin for probe in rig.probes}
         self.reference = next(pin for pin in self.bonded if pin in direct)
+        # A mux may reach the reference too. That shows it on a channel with other pins.
+        self.reference_by_mux = ""
+        for probe in rig.probes:
+            if probe.mux and (tap := self._taps(probe.mux).get(self.reference)):
+                self.reference_by_mux = f"{self.reference} (by its mux)"
+                relays = frozenset(relay for relay in (tap, probe.relay) if relay)
+                self._routes[self.reference_by_mux] = Route(probe.channel, relays)
         if not any(pin.startswith("SEG") for pin in self.probed):
             raise UsageError(f'{where}: no probe reaches a SEG pin. Add one with pin = "SEG0".')
 
@@ -78,12 +85,19 @@ class Wiring:
             )
         return name.upper()
 
-    def groups(self, pins: Sequence[str], reference: str) -> list[list[str]]:
-        """Pins that one capture can see beside the reference, which must not share a channel."""
+    def groups(
+        self, pins: Sequence[str], reference: str, *, apart: bool = False
+    ) -> list[list[str]]:
+        """Return sets of pins that the scope can see at once beside the reference.
+
+        With `apart`, each channel begins elsewhere in its list, so that neighbours seldom meet.
+        """
         queues: dict[int, list[str]] = {}
         for pin in pins:
             if pin != reference:
                 queues.setdefault(self.route(pin).channel, []).append(pin)
+        for number, queue in enumerate(queues.values() if apart else ()):
+            queue[:] = queue[(shift := number * len(queue) // len(queues)) :] + queue[:shift]
         depth = max(map(len, queues.values()), default=1)
         return [[queue[n] for queue in queues.values() if n < len(queue)] for n in range(depth)]
 

@@ -7,6 +7,14 @@ from hilbench.signals.errors import Flat, NotLcd, TooShort, Undersampled, requir
 from hilbench.signals.trace import Trace
 
 
+def blinks(seg: Trace, frame: float) -> bool:
+    """Return whether a lit SEG in frame inversion goes dark or stops for two frames, and is lit
+    for two others. `frame` is in seconds."""
+    size = round(2 * frame / seg.interval)
+    spreads = seg.volts[: len(seg.volts) // size * size].reshape(-1, size).std(axis=1)
+    return bool(spreads.max() > 0.4 and spreads.min() < 0.6 * spreads.max())
+
+
 def blink_rate(seg: Trace, frame_hz: float) -> tuple[float, float]:
     """Hz and its uncertainty (k=2), from 2.2 blinks of an all-on SEG in frame inversion.
 

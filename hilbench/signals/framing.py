@@ -5,7 +5,8 @@ on the first few periods, and its edges are timed across the whole record.
 """
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _MOST_PERIODS_TIMED = 32
 class _Staircase:
     levels: Floats  # volts of each step, in time order from the origin
     inversion: Inversion
+    frames: int
     first_polarity: int
     origin: float  # samples
 
@@ -70,6 +72,29 @@ def find_timing(com: Trace, coms: int, index: int = 0) -> Timing:
     raise refusal or _why_no_period(com.volts, coms)
 
 
+def timing_like(com: Trace, earlier: Timing, index: int = 0) -> Timing:
+    """Return the timing of COM<index> in a record of 2.1 frames, at an earlier timing's rate."""
+    coms = earlier.coms
+    for frames in (1, 2):
+        seconds = frames / earlier.frame_hz
+        period = seconds / com.interval
+        if period / (2 * coms) < LEAST_SAMPLES_A_STEP:
+            raise too_few_samples(period / (2 * coms))
+        volts = com.volts[: int(_FIRST_PERIODS * period)]
+        with suppress(NotLcd):
+            stairs = _recognise(volts, period, coms, index)
+            _require_level_steps(com.volts, stairs.origin, period, coms)
+            if stairs.frames == frames:
+                return replace(
+                    earlier,
+                    inversion=stairs.inversion,
+                    period=seconds,
+                    origin=com.start + stairs.origin % period * com.interval,
+                    first_polarity=stairs.first_polarity,
+                )
+    raise _not_com(coms, "it does not run at the rate that it had")
+
+
 def _why_no_period(volts: Floats, coms: int) -> SignalError:
     view, _ = next(shape.zooms(volts))
     mean, band = float(view.mean()), float(view.std()) / 3
@@ -81,7 +106,7 @@ def _why_no_period(volts: Floats, coms: int) -> SignalError:
 def _too_short() -> TooShort:
     return TooShort(
         "The capture is too short: the waveform does not repeat in it. Record at least 2.5 "
-        "periods; a period is one frame in line inversion and two in frame inversion."
+        "periods; a period is two frames, or one in the commoner form of line inversion."
     )
 
 
@@ -107,11 +132,9 @@ def _lock(com: Trace, period: float, coms: int, index: int) -> Timing:
         if span == len(volts):
             break
         span = min(len(volts), span * 5)
-    levels, spread, _ = plateaus(volts, origin, period / count, count)
-    if spread > _MOST_SPREAD * np.ptp(levels):
-        raise _not_com(coms, "its steps are not level, or do not last through the record")
+    _require_level_steps(volts, origin, period, coms)
     seconds = period * com.interval
-    frame_hz = (1 if stairs.inversion == "line" else 2) / seconds
+    frame_hz = stairs.frames / seconds
     return Timing(
         coms=coms,
         frame_hz=frame_hz,
@@ -121,6 +144,12 @@ def _lock(com: Trace, period: float, coms: int, index: int) -> Timing:
         origin=com.start + origin % period * com.interval,
         first_polarity=stairs.first_polarity,
     )
+
+
+def _require_level_steps(volts: Floats, origin: float, period: float, coms: int) -> None:
+    levels, spread, _ = plateaus(volts, origin, period / (2 * coms), 2 * coms)
+    if spread > _MOST_SPREAD * np.ptp(levels):
+        raise _not_com(coms, "its steps are not level, or do not last through the record")
 
 
 def _recognise(volts: Floats, period: float, coms: int, index: int) -> _Staircase:
@@ -134,16 +163,16 @@ def _recognise(volts: Floats, period: float, coms: int, index: int) -> _Staircas
     levels, _, _ = plateaus(volts, start, step, count)
 
     low, high = int(levels.argmin()), int(levels.argmax())
-    schemes: dict[int, tuple[Inversion, int]] = {
-        1: ("line", 0),
-        count - 1: ("line", 1),
-        coms: ("frame", 0),
+    # The steps from the low to the high selection leave these inversions, frames and polarities.
+    schemes: dict[int, list[tuple[Inversion, int, int]]] = {
+        1: [("line", 1, 0)],
+        count - 1: [("line", 1, 1)],
+        coms: [("frame", 2, 0), ("line", 2, 0)],
     }
-    if (high - low) % count in schemes:
-        inversion, first = schemes[(high - low) % count]
-        order = step_order(coms, inversion, first)
+    for inversion, frames, first in schemes.get((high - low) % count, ()):
+        order = step_order(coms, inversion, frames, first)
         shares = (levels - levels[low]) / (levels[high] - levels[low])
-        # In frame inversion the idle level turns at COM0's slot, which tells the COMs apart.
+        # Over two frames, the idle levels show where COM0's slot is, which tells the COMs apart.
         for slot in (index, *range(coms)):
             shift = low - int(order[slot, 0])
             ideal = ideal_com(slot, coms, _BIAS[coms])
@@ -154,7 +183,8 @@ def _recognise(volts: Floats, period: float, coms: int, index: int) -> _Staircas
                     f"This is the waveform of COM{slot}, not of COM{index}. "
                     "Check which pin the probe is on."
                 )
-            return _Staircase(np.roll(levels, -shift), inversion, first, start + shift * step)
+            origin = start + shift * step
+            return _Staircase(np.roll(levels, -shift), inversion, frames, first, origin)
     raise _not_com(coms, "it is not selected once low and once high between idle levels")
 
 

@@ -14,6 +14,8 @@ _MAINS = (50.0, 60.0)
 _BLOCKS = 200
 # A fit that leaves more of the scatter than this has found some other pattern.
 _MOST_LEFT = 0.4
+# Hum this small can be lost in the noise of one step, and still be fitted well over so many.
+_FAINT, _MANY_STEPS = 0.03, 40
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def hum_on_com(trace: Trace, timing: Timing, index: int, bias: int) -> Hum:
     levels = np.empty(count, np.intp)
     levels[timing.order()] = np.rint(ideal_com(index, timing.coms, bias) * bias)
     hum, left = _fit(trace, bounds[:, 0], bounds[:, 1], levels[numbers % count])
-    return hum if left <= _MOST_LEFT else Hum()
+    faint = hum.rms < _FAINT and len(numbers) >= _MANY_STEPS
+    return hum if left <= _MOST_LEFT or faint else Hum()
 
 
 def _fit(trace: Trace, starts: Indices, ends: Indices, groups: Indices) -> tuple[Hum, float]:

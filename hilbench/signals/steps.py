@@ -27,13 +27,18 @@ class Timing:
     frame_hz: float
     uncertainty: float  # Hz, k=2, from the fit alone: the timebase's error is not in it
     inversion: Inversion
-    period: float  # seconds: one frame in line inversion, two in frame inversion
+    period: float  # seconds: `frames` frames
     origin: float  # the time at which COM0's slot starts
     first_polarity: int = 0  # of the step at the origin
 
+    @property
+    def frames(self) -> int:
+        """Return the frames in one period: 1 if each slot holds both polarities, and else 2."""
+        return round(self.period * self.frame_hz)
+
     def order(self) -> Indices:
         """Return, for each [slot, polarity], which step of the period it is."""
-        return step_order(self.coms, self.inversion, self.first_polarity)
+        return step_order(self.coms, self.inversion, self.frames, self.first_polarity)
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,17 @@ class Steps:
     spread: float  # rms of the samples about their plateau; large if the pin ignores the timing
 
 
-def step_order(coms: int, inversion: Inversion, first_polarity: int) -> Indices:
+def step_order(coms: int, inversion: Inversion, frames: int, first_polarity: int = 0) -> Indices:
+    """Return, for each [slot, polarity], which step of the period it is.
+
+    Line inversion has two forms. The polarity turns within each slot, which takes one frame, or
+    it turns from each slot to the next, which takes two.
+    """
     slot = np.arange(coms)[:, None]
     second = np.arange(2) ^ first_polarity
-    return 2 * slot + second if inversion == "line" else slot + coms * second
+    if frames == 1:
+        return 2 * slot + second
+    return slot + coms * (second ^ slot % 2 if inversion == "line" else second)
 
 
 def fold(trace: Trace, timing: Timing) -> Steps:

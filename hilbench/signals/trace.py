@@ -1,6 +1,6 @@
 """A sampled signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,3 +19,8 @@ class Trace:
     @property
     def duration(self) -> float:
         return len(self.volts) * self.interval
+
+    def between(self, begin: float, end: float) -> "Trace":
+        """Return the samples between two times, which count from the first sample."""
+        first, last = (max(round(time / self.interval), 0) for time in (begin, end))
+        return replace(self, volts=self.volts[first:last], start=self.start + first * self.interval)

@@ -37,7 +37,7 @@ def test_the_charge_of_a_harness(part, farads, checkerboard, all_on):
     chip = load_chip(part)
     pins = {"wired": chip.pins(), "bonded": chip.pins()}
     for picture, expected in ((chip.checkerboard(), checkerboard), (chip.blank(lit=True), all_on)):
-        found = charge_per_period(chip, picture, True, farads, **pins) / 2
+        found = charge_per_period(chip, picture, (1, 2), farads, **pins) / 2
         assert found == pytest.approx(expected, rel=0.02, abs=0.6)
 
 

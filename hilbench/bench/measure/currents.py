@@ -102,7 +102,8 @@ class CurrentMeter:
     ) -> None:
         dut, supplies, whole = self._dut, self._supplies, currents[feeding]
         drive = dut.chip.drive_voltage(supplies.vdd, supplies.vlcd, dut.mode["evr"])
-        amps, doubt = await self.harness.current(dut, drive, period)
+        scheme = dut.mode["lf"], self._view.frames_a_period()
+        amps, doubt = await self.harness.current(dut, scheme, drive, period)
         if amps - doubt > max(whole.amps, 0.0) + whole.uncertainty:
             raise RigError(
                 f"{feeding.upper()} draws {show(whole.amps, 'A')}, less than the {show(amps, 'A')} "

@@ -4,7 +4,7 @@ At each step, wire i takes the charge q = Σ C(i, j) · Δ(vi − vj), with grou
 LCD rail pays for every positive q. That is half of all the charge that moves in one period.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +16,8 @@ from hilbench.chips.model import Chip, Pixels
 from hilbench.rig.wiring import Wiring
 from hilbench.signals import lcd
 from hilbench.signals.steps import step_order
+
+Scheme = tuple[int, int]  # the LF code, and the frames in one period
 
 _DRIVE_TOLERANCE = 0.03  # the part's real drive against its datasheet's formula
 
@@ -32,7 +34,7 @@ class Capacitances:
 def charge_per_period(
     chip: Chip,
     picture: Pixels,
-    frame_inversion: bool,
+    scheme: Scheme,
     farads: Capacitances,
     *,
     wired: Sequence[str],
@@ -42,7 +44,7 @@ def charge_per_period(
     tables = [lcd.ideal_com(n, chip.coms, chip.bias) for n in range(chip.coms)]
     tables += [lcd.ideal_seg(pixels, chip.bias) for pixels in picture]
     levels = np.empty((len(tables), 2 * chip.coms))
-    levels[:, step_order(chip.coms, "frame" if frame_inversion else "line", 0)] = tables
+    levels[:, step_order(chip.coms, "frame" if scheme[0] else "line", scheme[1])] = tables
     numbers = {pin: number for number, pin in enumerate(chip.pins())}
     rows = [numbers[pin] for pin in wired]
     coupling = np.zeros((len(tables), len(tables)))
@@ -69,18 +71,20 @@ class Harness:
         # The true value may be this much under the stated one.
         self._doubt = fixture.tolerance / (1 - fixture.tolerance) + _DRIVE_TOLERANCE
 
-    async def current(self, dut: LcdDriver, drive: float, period: float) -> tuple[float, float]:
+    async def current(
+        self, dut: LcdDriver, scheme: Scheme, drive: float, period: float
+    ) -> tuple[float, float]:
         """Return the amperes that the picture on show costs, and their uncertainty."""
         if self.stated == self._allowed:
             return 0.0, 0.0
-        each = [self.amps(picture, dut.mode, drive, period) for picture in await _pictures(dut)]
+        each = [self.amps(picture, scheme, drive, period) for picture in await _pictures(dut)]
         # Taking too much away could pass a bad part, so the least stands.
         return min(each), self._doubt * max(each) + max(each) - min(each)
 
     def amps(
         self,
         picture: Pixels,
-        mode: Mapping[str, int],
+        scheme: Scheme,
         drive: float,
         period: float,
         farads: Capacitances | None = None,
@@ -89,7 +93,7 @@ class Harness:
         allowed = Capacitances() if farads else self._allowed
         with_wires, without = (
             charge_per_period(
-                self._chip, picture, bool(mode["lf"]), each, wired=self._wired, bonded=self._bonded
+                self._chip, picture, scheme, each, wired=self._wired, bonded=self._bonded
             )
             for each in (farads or self.stated, allowed)
         )

@@ -22,7 +22,9 @@ from hilbench.units import show
 _POINTS = 5000
 _PERIODS = 2.3
 SLOWEST = 0.7  # of the tabled frame rate: where the first look stops
+_LIKELY_SLOWEST = 0.8  # a part that is slower costs a further record
 _LONGEST_RECORD = 20.0
+_SHORTEST_HUM_FIT = 0.025  # seconds: more than a period of either mains
 # Two channels' gains cannot differ by more than this, so a larger difference is the pin's.
 _GAIN_SPREAD = 0.1
 # Volts rms between the scope's ground and the part's. The second can hide a whole waveform.
@@ -36,6 +38,7 @@ class PinView:
     timing: lcd.Timing
     steps: lcd.Steps
     reference: lcd.Steps  # of the same record
+    rails: tuple[float, float] | None = None  # bottom and span of its channel's other pins
 
     @property
     def span(self) -> float:
@@ -53,8 +56,11 @@ class PinView:
     def shares(self) -> Floats:
         """Return the plateaus as shares of the drive.
 
-        A full swing cancels its channel's gain error.
+        The rails that other pins show on its channel cancel that channel's gain error. Where
+        there are none, its own full swing does.
         """
+        if self.rails:
+            return (self.steps.volts - self.rails[0]) / self.rails[1]
         bottom, own = float(self.reference.volts.min()), float(self.steps.volts.min())
         if self.full_swing and abs(own - bottom) < _GAIN_SPREAD * self.drive:
             return (self.steps.volts - own) / self.span
@@ -72,6 +78,7 @@ class LcdCapture:
         self._supplies = supplies
         self._dut = dut
         self._rates: dict[tuple[float, ...], float] = {}  # frames a second, as measured
+        self._line_frames = 0  # in a period of line inversion; 0 until a capture has shown it
         self._searched: set[str] = set()
         self.ground = 0.0  # what the scope reads for the part's GND, by the foot of a running COM
         self.ground_loop = 0.0  # volts rms, as the last capture showed it
@@ -104,8 +111,20 @@ class LcdCapture:
         return self.known_period()
 
     def tabled_period(self) -> float:
-        mode = self._dut.mode
-        return (1 + mode["lf"]) / self._dut.chip.rates.frame[mode["fr"]]
+        """Return the period at the datasheet's rate, and in the longer form where in doubt."""
+        return (self.frames_a_period() or 2) / self._dut.chip.rates.frame[self._dut.mode["fr"]]
+
+    def frames_a_period(self, mode: Mapping[str, int] | None = None) -> int:
+        """Return 1 or 2, or 0 for line inversion in a form that no capture has shown yet."""
+        return 2 if (mode or self._dut.mode)["lf"] else self._line_frames
+
+    def longest_frame(self, mode: Mapping[str, int]) -> float:
+        """Return the seconds within which a frame of this mode is likely to end."""
+        if rate := self._rates.get(self._key(mode)):
+            return 1.05 / rate
+        tabled = self._dut.chip.rates.frame
+        speeds = (0.9 * rate / tabled[int(key[1])] for key, rate in self._rates.items())
+        return 1 / (tabled[mode["fr"]] * min([_LIKELY_SLOWEST, *speeds]))
 
     async def settle(self) -> None:
         """Wait for the end of the frame, by which time a command has taken effect."""
@@ -114,8 +133,33 @@ class LcdCapture:
     def known_period(self, mode: Mapping[str, int] | None = None) -> float | None:
         """Return the period of a mode if a capture has already shown its frame rate."""
         mode = mode or self._dut.mode
-        rate = self._rates.get(self._key(mode))
-        return (1 + mode["lf"]) / rate if rate else None
+        rate, frames = self._rates.get(self._key(mode)), self.frames_a_period(mode)
+        return frames / rate if rate and frames else None
+
+    def fold(
+        self,
+        traces: dict[str, Trace],
+        reference: str,
+        mode: Mapping[str, int],
+        like: lcd.Timing | None = None,
+    ) -> dict[str, PinView]:
+        """Fold traces onto the reference's frame, whose rate may be given. Raises SignalError."""
+        com, index = traces[reference], int(reference[3:])
+        if com.volts.mean() < OPEN_LEVEL:
+            raise lcd.Flat("The pin is not driven.")
+        coms = self._dut.chip.coms
+        timing = lcd.timing_like(com, like, index) if like else lcd.find_timing(com, coms, index)
+        if com.duration > _SHORTEST_HUM_FIT:
+            traces = self._without_ground_loop(traces, reference, timing, mode["evr"])
+        steps = {pin: lcd.fold(trace, timing) for pin, trace in traces.items()}
+        self._rates[self._key(mode)] = timing.frame_hz
+        if not mode["lf"]:
+            self._line_frames = timing.frames
+        if not (like or mode["evr"]):
+            self._note_ground(steps[reference])
+        return {
+            pin: PinView(pin, traces[pin], timing, steps[pin], steps[reference]) for pin in traces
+        }
 
     def _key(self, mode: Mapping[str, int]) -> tuple[float, ...]:
         return self._supplies.vdd, mode["fr"], mode.get("ulp", 0)
@@ -124,17 +168,14 @@ class LcdCapture:
         duration = _PERIODS * (self.known_period() or self.tabled_period() / SLOWEST)
         # A bad oscillator can be far out, so follow it: four times longer or shorter each try.
         # That search is slow, and is made only once for a pin that shows nothing.
-        for tries_left in reversed(range(2 if reference in self._searched else 6)):
+        tries_left = 2 if reference in self._searched else 6
+        while True:
+            tries_left -= 1
             traces = await self._rig.scope.capture([reference, *pins], duration, _POINTS)
-            level = float(traces[reference].volts.mean())
             try:
-                if level < OPEN_LEVEL:
-                    raise lcd.Flat("The pin is not driven.")
-                timing = lcd.find_timing(traces[reference], self._dut.chip.coms, int(reference[3:]))
-                traces = self._without_ground_loop(traces, reference, timing)
-                steps = {pin: lcd.fold(trace, timing) for pin, trace in traces.items()}
-                break
+                return self.fold(traces, reference, self._dut.mode)
             except lcd.SignalError as error:
+                level = float(traces[reference].volts.mean())
                 # A slow oscillator can keep a COM at its lowest level for a while.
                 at_ground = level < OPEN_LEVEL and duration > 0.25
                 duration *= 0.25 if isinstance(error, lcd.Undersampled) else 4
@@ -143,18 +184,13 @@ class LcdCapture:
                     if level >= OPEN_LEVEL and self._rig.scope.ground_loop > _BLINDING_LOOP:
                         raise ground_loop_error(self._rig.scope.ground_loop) from None
                     raise BadSignal(_no_waveform(reference, error, level)) from None
-        self._rates[self._key(self._dut.mode)] = timing.frame_hz
-        self._note_ground(steps[reference])
-        return {
-            pin: PinView(pin, traces[pin], timing, steps[pin], steps[reference]) for pin in traces
-        }
 
     def _without_ground_loop(
-        self, traces: dict[str, Trace], reference: str, timing: lcd.Timing
+        self, traces: dict[str, Trace], reference: str, timing: lcd.Timing, evr: int
     ) -> dict[str, Trace]:
         """Hum on a driven pin comes from the ground, so every channel has the same."""
         chip, supplies, com = self._dut.chip, self._supplies, traces[reference]
-        drive = chip.drive_voltage(supplies.vdd, supplies.vlcd, self._dut.mode["evr"])
+        drive = chip.drive_voltage(supplies.vdd, supplies.vlcd, evr)
         # An output so weak that the probe loads it picks up hum of its own.
         if np.ptp(lcd.fold(com, timing).volts) < 0.85 * drive:
             return traces
@@ -167,7 +203,7 @@ class LcdCapture:
     def _note_ground(self, com: lcd.Steps) -> None:
         at_bottom = self._supplies.vlcd if self._dut.chip.supply.vlcd_rail == "bottom" else 0.0
         foot = float(com.volts.min())
-        if not (self._dut.mode["evr"] or at_bottom) and abs(foot) <= WORST_OFFSET:
+        if not at_bottom and abs(foot) <= WORST_OFFSET:
             self.ground = foot
 
 

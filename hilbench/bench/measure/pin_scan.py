@@ -1,136 +1,282 @@
-"""Every pin that the rig reaches, against pictures that tell each SEG from every other."""
+"""Looks at every pin that the rig reaches, with every pixel in both states."""
 
-import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hilbench.bench.measure.lcd_capture import LcdCapture, PinView
+from hilbench.bench.measure.lcd_capture import SLOWEST, LcdCapture, PinView
+from hilbench.bench.measure.pin_pictures import ideal, inverse, picture_for, pictures
+from hilbench.bench.measure.pin_rails import Look, Rails, against_common, common_rails, rails_of
+from hilbench.bench.measure.series import Scene, Seen, Series
 from hilbench.bench.measure.waveforms import share_uncertainty
-from hilbench.chips.codec import cell_to_pixels
 from hilbench.chips.driver import LcdDriver
-from hilbench.chips.model import Chip, Pixels
+from hilbench.chips.model import Pixels
 from hilbench.errors import BadSignal
 from hilbench.reading import Reading
-from hilbench.rig.wiring import Wiring
-from hilbench.signals import lcd, pin_faults
-from hilbench.signals.shape import Floats
+from hilbench.rig.open_rig import OpenRig
+from hilbench.signals import mains, pin_faults
+from hilbench.signals.blink import blinks
 
 # Half of what counts as another signal: the stronger of two shorted pins moves less.
 _SUSPECT = 0.05
+# The loss of swing that a scan must tell from none: 3 kΩ against a leak of 150 kΩ, and of 1 MΩ.
+_RESOLVED = {"quick": 0.018, "full": 0.0027}
+_HUM_LEFT = 5e-4  # of the swing, in a scene that is too short to fit the mains wave to
+_CLOSER_LOOKS = 3
+_FEWEST_TO_AVERAGE = 4  # scenes, over which the mains hum on the reference cancels
 
 
-def _codes(chip: Chip) -> Pixels:
-    """No code is all lit or all dark, so each pin visits every level. None has just one pixel
-    lit, which looks like a COM."""
-    every = (cell_to_pixels(chip, cell) for cell in range(1 << chip.coms))
-    return [pixels for pixels in every if 1 < sum(pixels) < chip.coms]
+@dataclass(frozen=True)
+class _Case:
+    """One of the scenes in which every pin is seen."""
+
+    words: str
+    mode: Mapping[str, int]
+    inverted: bool
 
 
-def pictures(chip: Chip) -> list[Pixels]:
-    """Return pictures that tell all SEGs apart. Neighbours differ in the first."""
-    codes = _codes(chip)
-    count, segs = len(codes), range(chip.segs)
-    # 37 shares no factor with 10 or 246, and puts neighbours' codes far apart.
-    tables = [[37 * seg for seg in segs]]
-    while count ** len(tables) < chip.segs:
-        tables.append([seg + seg // count ** len(tables) + 5 for seg in segs])
-    return [[codes[number % count] for number in table] for table in tables]
+@dataclass
+class PinScan:
+    """`levels` has each pin's worst step. `worst` has other readings, each of its worst pin."""
+
+    levels: list[Reading]
+    worst: dict[str, Reading] = field(default_factory=dict)
+    also: list[Seen] = field(default_factory=list)
 
 
-async def scan_pins(
-    wiring: Wiring, view: LcdCapture, dut: LcdDriver, *, quick: bool
-) -> list[Reading]:
-    """Return each pin's largest distance from the ideal, and its fault if that is large."""
-    # Line inversion has half the period of frame inversion.
-    await dut.configure(lf=0, aon=0, aoff=0, en=1)
-    found: dict[str, Reading] = {}
-    if quick:
-        # Without the reference COM's timing every pin is left to the slow way.
-        with contextlib.suppress(BadSignal):
-            found = await _screen(wiring, view, dut)
-    cleared = {pin for pin, reading in found.items() if reading.value <= _SUSPECT}
-    suspects = [pin for pin in wiring.probed if pin not in cleared]
-    # A reference that carries another COM's signal looks right, and makes sound pins look wrong.
-    if len(suspects) > 2 or any(pin.startswith("COM") for pin in suspects):
-        suspects = list(wiring.probed)
-    if suspects:
-        second = await _name_faults(wiring, view, dut, suspects)
-        named = any(reading.note for reading in second.values())
-        for pin, reading in second.items():
-            # Else the worse stands: a stuck bit may show in one picture only.
-            if named or pin not in found or reading.value > found[pin].value:
-                found[pin] = reading
-    return [found[pin] for pin in wiring.probed]
+class PinScanner:
+    def __init__(self, rig: OpenRig, view: LcdCapture, dut: LcdDriver) -> None:
+        self._wiring = rig.wiring
+        self._view = view
+        self._dut = dut
+        self._chip = chip = dut.chip
+        self._series = Series(rig, view, dut)
+        self._fastest = max(chip.fields["fr"], key=chip.rates.frame.__getitem__)
+        # The name by which each pin is looked at. Only the reference may have another.
+        self._names = {pin: pin for pin in rig.wiring.probed}
+        self._names[rig.wiring.reference] = rig.wiring.reference_by_mux or rig.wiring.reference
 
+    async def scan(self, *, quick: bool, contrast: int = 0, also: Sequence[Scene] = ()) -> PinScan:
+        """Scan the pins, after the scenes in `also` and in the same record.
 
-async def _screen(wiring: Wiring, view: LcdCapture, dut: LcdDriver) -> dict[str, Reading]:
-    """Look once at each pin, while no other SEG has its code. That shows a fault, but not which
-    pin is the other party to it."""
-    chip, found = wiring.chip, {}
-    rest, *own = _codes(chip)
-    groups = wiring.groups(wiring.probed, wiring.reference)
-    step = max(len(own) // len(groups[0]), 1)
-    for first in range(0, len(groups), step):
-        pins = [pin for group in groups[first : first + step] for pin in group]
-        codes = dict(zip(pins, own, strict=False))
-        await dut.write_pixels(picture := [codes.get(f"SEG{n}", rest) for n in range(chip.segs)])
-        for pin, look in _in_line_inversion(await view.look(pins)).items():
-            tables = {pin: look.shares[None]}, {pin: _ideal(chip, pin, picture)[None]}
-            found[pin] = _reading(look, *tables)
-    return found
-
-
-async def _name_faults(
-    wiring: Wiring, view: LcdCapture, dut: LcdDriver, pins: list[str]
-) -> dict[str, Reading]:
-    """Against pictures in which each SEG has codes of its own."""
-    chip, looks = wiring.chip, []
-    for picture in (shown := pictures(chip)):
-        await dut.write_pixels(picture)
-        looks.append(_in_line_inversion(await _look_at(wiring, view, pins)))
-    seen = {pin: np.stack([look[pin].shares for look in looks]) for pin in pins}
-    # A pin that was seen to be sound is no party to another's fault.
-    parties = [pin for pin in wiring.bonded if pin in pins or pin not in wiring.probed]
-    ideal = {pin: np.stack([_ideal(chip, pin, each) for each in shown]) for pin in parties}
-    shift = pin_faults.best_shift(seen, ideal)
-    seen = {pin: np.roll(table, shift, axis=1) for pin, table in seen.items()}
-    return {pin: _reading(looks[0][pin], seen, ideal) for pin in pins}
-
-
-def _reading(look: PinView, seen: pin_faults.Tables, ideal: pin_faults.Tables) -> Reading:
-    return Reading(
-        pin_faults.deviation(seen[look.pin], ideal[look.pin]),
-        # The worst of many steps lies further out than any one of them would.
-        uncertainty=1.5 * share_uncertainty(look),
-        conditions={"pin": look.pin},
-        note=pin_faults.explain(look.pin, seen, ideal),
-    )
-
-
-def _in_line_inversion(views: dict[str, PinView]) -> dict[str, PinView]:
-    if any(each.timing.inversion != "line" for each in views.values()):
-        raise BadSignal("The pins show frame inversion where line was set: LF has no effect.")
-    return views
-
-
-async def _look_at(wiring: Wiring, view: LcdCapture, pins: list[str]) -> dict[str, PinView]:
-    """If the reference COM is the bad pin, others stand in, so that the fault is still named."""
-    views: dict[str, PinView] = {}
-    problems = []
-    coms = [pin for pin in wiring.probed if pin.startswith("COM") and pin != wiring.reference]
-    for reference in (wiring.reference, *coms):
-        channel = wiring.route(reference).channel
-        left = [pin for pin in pins if pin not in views and wiring.route(pin).channel != channel]
+        A full scan also tries frame inversion, AON with the code `contrast`, AOFF and display off.
+        """
+        cases = [_Case("", {}, False), _Case("", {}, True)]
+        if not quick:
+            cases[0] = _Case(" in line inversion", {}, False)
+            cases[1] = _Case(" in frame inversion", {"lf": 1}, True)
+            cases.append(_Case(f" with AON and EVR {contrast}", {"aon": 1, "evr": contrast}, True))
+            cases.append(_Case(" with AOFF", {"aoff": 1}, True))
+        groups = self._groups(self._wiring.probed)
+        few = len(groups) < _FEWEST_TO_AVERAGE
+        seconds = 6 / self._chip.rates.frame[self._fastest] * few
+        scenes = [self._scene(pins, case, seconds) for pins in groups for case in cases]
+        resting = not quick and self._chip.off_level == "ground"
         try:
-            views = await view.look(left, reference) | views
-        except BadSignal as problem:
-            problems.append(problem)
-        if views.keys() >= set(pins):
-            return views
-    raise problems[0]
+            seen = await self._series.look([*also, *scenes], resting=resting)
+        except BadSignal:
+            # The reference may be the faulty pin. Another COM may still show what is wrong.
+            named = await self._name_faults(self._wiring.probed)
+            if not any(reading.note for reading in named.values()):
+                raise
+            return PinScan(list(named.values()))
+        found, seen = PinScan([], also=seen[: len(also)]), seen[len(also) :]
+        each = len(cases)
+        looks = [self._looks(scenes[n::each], seen[n::each], steady=not few) for n in range(each)]
+        found.levels = await self._with_faults_named(self._levels(cases, looks))
+        if resting:
+            found.worst["off_level"] = self._highest_at_rest(seen[::each])
+        rails = rails_of([*looks[0], *looks[1]])
+        if common_rails(rails) and not any(reading.note for reading in found.levels):
+            found.worst |= await self._against_other_pins(rails, "quick" if quick else "full")
+        return found
+
+    async def steady_segs(self, blk: int, seconds: float) -> list[str]:
+        """Return the SEGs that do not blink at this code, whose period should be `seconds`."""
+        chip, wiring = self._chip, self._wiring
+        mode = self._mode({"lf": 1, "blk": blk})
+        segs = [pin for pin in wiring.probed if pin.startswith("SEG")]
+        # Three quarters of a period hold some of each half, wherever they begin.
+        scenes = [
+            Scene(mode, pins, chip.blank(lit=True), 0.75 * seconds / SLOWEST, samples=10)
+            for pins in wiring.groups(segs, wiring.reference)
+        ]
+        traces = {pin: t for seen in await self._series.watch(scenes) for pin, t in seen.items()}
+        return [pin for pin in segs if not blinks(traces[pin], self._view.longest_frame(mode))]
+
+    def _mode(self, changes: Mapping[str, int]) -> dict[str, int]:
+        plain = dict.fromkeys({"lf", "evr", "aon", "aoff", "blk"} & self._chip.fields.keys(), 0)
+        return self._dut.mode | plain | {"fr": self._fastest, **changes}
+
+    def _groups(self, pins: Sequence[str]) -> list[list[str]]:
+        names = [self._names[pin] for pin in pins]
+        return self._wiring.groups(names, self._wiring.reference, apart=True)
+
+    def _scene(self, pins: list[str], case: _Case, seconds: float, samples: int = 32) -> Scene:
+        picture = picture_for(self._chip, pins)
+        picture = inverse(picture) if case.inverted else picture
+        return Scene(self._mode(case.mode), pins, picture, seconds, samples)
+
+    def _looks(self, scenes: Sequence[Scene], seen: Sequence[Seen], *, steady: bool) -> list[Look]:
+        """Return each pin's look in scenes of one mode.
+
+        With `steady`, whatever moves the reference from one scene to the next is taken for hum
+        of the ground, which every channel has, and is taken out.
+        """
+        chip, reference = self._chip, self._wiring.reference
+        usual = np.mean([each.views[reference].steps.volts for each in seen], axis=0)
+        pins, looks = {name: pin for pin, name in self._names.items()}, []
+        for scene, each in zip(scenes, seen, strict=True):
+            _require_inversion(each.views[reference], scene.mode["lf"])
+            hum = each.views[reference].steps.volts - usual
+            overridden = scene.mode["aon"] or scene.mode["aoff"]
+            shown = chip.blank(lit=not scene.mode["aoff"]) if overridden else scene.picture
+            assert shown
+            for name in each.views.keys() & pins.keys():
+                view, pin = each.views[name], pins[name]
+                if steady and name != reference:
+                    noise = math.hypot(math.sqrt(2) * view.steps.noise, _HUM_LEFT * view.drive)
+                    steps = replace(view.steps, volts=view.steps.volts - hum, noise=noise)
+                    view = replace(view, steps=steps)
+                channel = self._wiring.route(name).channel
+                looks.append(Look(pin, channel, replace(view, pin=pin), ideal(chip, pin, shown)))
+        return looks
+
+    def _levels(self, cases: list[_Case], looks: list[list[Look]]) -> dict[str, Reading]:
+        """Return each pin's largest distance from its ideal, in any case."""
+        usual = common_rails(rails_of([*looks[0], *looks[1]]))
+        errors: dict[str, dict[_Case, tuple[float, PinView]]] = {}
+        for case, own in zip(cases, looks, strict=True):
+            common = common_rails(rails_of(own)) if case.mode.get("evr") else usual
+            for look in own:
+                rails = common.get(look.channel)
+                view = replace(look.view, rails=(rails.bottom, rails.span)) if rails else look.view
+                error, before = pin_faults.deviation(view.shares, look.ideal), errors.get(look.pin)
+                worst = max((error, view), (before or {}).get(case, (0, view)), key=lambda e: e[0])
+                errors.setdefault(look.pin, {})[case] = worst
+        readings = {}
+        for pin in self._wiring.probed:
+            error, view = max(errors[pin].values(), key=lambda each: each[0])
+            wrong = [case for case in cases if errors[pin][case][0] > 2 * _SUSPECT]
+            words = wrong[0].words if len(wrong) == 1 else ""
+            readings[pin] = _level_reading(view, error, f"{pin} is wrong{words}" * bool(wrong))
+        return readings
+
+    async def _with_faults_named(self, found: dict[str, Reading]) -> list[Reading]:
+        suspects = [pin for pin, reading in found.items() if reading.value > _SUSPECT]
+        # A reference that carries another COM's signal looks right, and makes sound pins wrong.
+        if len(suspects) > 2 or any(pin.startswith("COM") for pin in suspects):
+            suspects = list(found)
+        second = await self._name_faults(suspects) if suspects else {}
+        misled = self._wiring.reference in second and second[self._wiring.reference].note
+        for pin, reading in second.items():
+            # Else the first stands: a pixel may be wrong in one picture or one mode only.
+            if reading.note or misled:
+                found[pin] = reading
+        return list(found.values())
+
+    async def _name_faults(self, pins: list[str]) -> dict[str, Reading]:
+        """Look at these pins in pictures that give each SEG codes of its own."""
+        chip, wiring = self._chip, self._wiring
+        looks = await self._look_by_any_com(shown := pictures(chip), pins)
+        seen = {pin: np.stack([look[pin].shares for look in looks]) for pin in pins}
+        # A pin that was seen to be sound is no party to another's fault.
+        parties = [pin for pin in wiring.bonded if pin in pins or pin not in wiring.probed]
+        tables = {pin: np.stack([ideal(chip, pin, each) for each in shown]) for pin in parties}
+        shift = pin_faults.best_shift(seen, tables)
+        seen = {pin: np.roll(table, shift, axis=1) for pin, table in seen.items()}
+        return {
+            pin: _level_reading(
+                looks[0][pin],
+                pin_faults.deviation(seen[pin], tables[pin]),
+                pin_faults.explain(pin, seen, tables),
+            )
+            for pin in pins
+        }
+
+    async def _look_by_any_com(
+        self, shown: list[Pixels], pins: list[str]
+    ) -> list[dict[str, PinView]]:
+        """Return the pins' views in each picture. Other COMs stand in for a faulty reference."""
+        wiring, problems = self._wiring, []
+        looks: list[dict[str, PinView]] = [{} for _ in shown]
+        coms = [pin for pin in wiring.probed if pin.startswith("COM") and pin != wiring.reference]
+        for com in (wiring.reference, *coms):
+            channel = wiring.route(com).channel
+            left = [p for p in pins if p not in looks[0] and wiring.route(p).channel != channel]
+            groups = wiring.groups(left, com)
+            scenes = [Scene(self._mode({}), group, each) for group in groups for each in shown]
+            try:
+                for number, seen in enumerate(await self._series.look(scenes, com)):
+                    _require_inversion(seen.views[com], 0)
+                    looks[number % len(shown)] = seen.views | looks[number % len(shown)]
+            except BadSignal as problem:
+                problems.append(problem)
+            if all(look.keys() >= set(pins) for look in looks):
+                return looks
+        raise problems[0]
+
+    def _highest_at_rest(self, seen: Sequence[Seen]) -> Reading:
+        levels = {name: volts for each in seen for name, volts in each.resting.items()}
+        name = max(levels, key=lambda name: abs(levels[name]))
+        noise = max(view.noise for each in seen for view in each.views.values())
+        return _of_worst_pin(levels[name], "V", 4 * noise, f"{name} is furthest from GND")
+
+    async def _against_other_pins(self, rails: dict[str, Rails], scan: str) -> dict[str, Reading]:
+        """Return the largest offset and loss of swing, after closer looks at doubtful pins."""
+        resolved, cases = _RESOLVED[scan], [_Case("", {}, False), _Case("", {}, True)]
+        for closer in range(_CLOSER_LOOKS):
+            doubtful = [
+                pin
+                for pin, (loss, noise) in _losses(rails).items()
+                if resolved - 4 * noise < loss < resolved / 2 + 6 * noise
+                or resolved / 2 < loss <= resolved - 4 * noise
+            ]
+            # A COM is on the rails for a small part of the time, so it needs more samples.
+            for kind, samples in (("SEG", 32), ("COM", 128)):
+                if pins := [pin for pin in doubtful if pin.startswith(kind)]:
+                    samples = min(samples * 4**closer, 640)
+                    scenes = [
+                        self._scene(group, case, mains.WHOLE_PERIODS, samples)
+                        for group in self._groups(pins)
+                        for case in cases
+                    ]
+                    looks = self._looks(scenes, await self._series.look(scenes), steady=False)
+                    rails |= {pin: own for pin, own in rails_of(looks).items() if pin in pins}
+        losses = _losses(rails)
+        weak = max(losses, key=losses.__getitem__)
+        offsets = {p: own.middle - usual.middle for p, (own, usual) in against_common(rails).items()}
+        moved = max(offsets, key=lambda pin: abs(offsets[pin]))
+        loss = _of_worst_pin(
+            losses[weak][0], "", 2 * losses[weak][1], f"{weak} swings least, as if weak or leaky"
+        )
+        return {
+            "pin_offset": _of_worst_pin(
+                offsets[moved], "V", 2 * rails[moved].noise, f"{moved} is furthest from the others"
+            ),
+            "pin_swing_loss": replace(loss, conditions={**loss.conditions, "scan": scan}),
+        }
 
 
-def _ideal(chip: Chip, pin: str, picture: Pixels) -> Floats:
-    if pin.startswith("COM"):
-        return lcd.ideal_com(int(pin[3:]), chip.coms, chip.bias)
-    return lcd.ideal_seg(picture[int(pin[3:])], chip.bias)
+def _losses(rails: Mapping[str, Rails]) -> dict[str, tuple[float, float]]:
+    """Return the share of the swing that each pin lacks, and its standard uncertainty."""
+    return {
+        pin: (1 - own.span / usual.span, own.noise / usual.span)
+        for pin, (own, usual) in against_common(rails).items()
+    }
+
+
+def _level_reading(view: PinView, error: float, note: str) -> Reading:
+    # The worst of many steps lies further out than any one of them would.
+    return Reading(error, "", 1.5 * share_uncertainty(view), {"pin": view.pin}, note=note)
+
+
+def _of_worst_pin(value: float, unit: str, uncertainty: float, note: str) -> Reading:
+    return Reading(value, unit, uncertainty, {"pins": "worst"}, note=note)
+
+
+def _require_inversion(view: PinView, lf: int) -> None:
+    if (seen := view.timing.inversion) != (wanted := ("line", "frame")[lf]):
+        raise BadSignal(f"The pins show {seen} inversion where {wanted} was set: LF has no effect.")

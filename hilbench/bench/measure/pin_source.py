@@ -18,7 +18,9 @@ from hilbench.rig.supplies import Supplies
 from hilbench.signals.pin_faults import RESEAT
 
 _TEST_CURRENT = 10e-6
-_CLAMP = 0.2  # beyond the pin's level: an open pin stays inside its rating
+_LEAST_APERTURE, _LONGEST_APERTURE = 0.02, 0.16
+_WINDOW_ERROR = 0.001  # of an aperture, against the whole periods that it should hold
+_CLAMP = 0.2  # beyond the top rail: an open pin stays inside its rating
 _OPEN = 2e6  # what the smallest current can tell from an open pin
 _SOURCE_OFFSET = 2e-9
 _SDA_LOAD = 3e-3
@@ -37,33 +39,33 @@ class PinSource:
     async def on_resistances(self, pins: Iterable[str]) -> list[Reading]:
         self._wiring.require("pin")
         routes = {pin: self._wiring.forcing(pin) for pin in pins}
-        await self._dut.display_off()
-        await self._view.settle()
-        grounded = self._dut.chip.off_level == "ground"
-        clamp = _CLAMP if grounded else self._supplies.vlcd + _CLAMP
-        source = self._rig.sources["pin"]
-        await source.source_current(_TEST_CURRENT, limit=clamp)
+        dut, supplies, source = self._dut, self._supplies, self._rig.sources["pin"]
+        before = dut.mode
+        # With the display off, something else than the driver may hold a pin, or nothing.
+        # With every pixel on, a SEG is always on one of the rails.
+        await dut.configure({name: 0 for name in ("evr", "aoff", "blk", "lf") if name in before})
+        await dut.configure(aon=1, en=1)
+        period = await self._view.period() or self._view.tabled_period()
+        aperture = min(period * math.ceil(_LEAST_APERTURE / period), _LONGEST_APERTURE)
+        drive = dut.chip.drive_voltage(supplies.vdd, supplies.vlcd, 0)
+        top = supplies.vlcd if dut.chip.supply.vlcd_rail == "top" else supplies.vdd
+        await source.source_current(_TEST_CURRENT, limit=top + _CLAMP)
         found = {}
         async with self._rig.router.holding():
             for pin, relays in routes.items():
                 await source.set_level(_TEST_CURRENT)
-                async with self._joined(relays), self._supplies.signal("pin"):
-                    found[pin] = await self._resistance(source, grounded)
-        if silent := [pin for pin in routes if not found[pin] and pin in self._wiring.probed]:
-            await self._prove_reach_to_pin(silent[0])
-        floating = not grounded and not any(found.values())
-        why = "every pin floats with the display off, which the datasheet allows" * floating
+                async with self._joined(relays), supplies.signal("pin"):
+                    found[pin] = await self._resistance(source, aperture, top - drive / 2, drive)
+        silent = [pin for pin in routes if not found[pin] and pin in self._wiring.probed]
+        # An open lead reads as an open pin. The scope tells them apart.
+        if silent and await self._is_driven(silent[0]):
+            raise _out_of_reach(silent[0], "the waveform that the scope sees there")
+        await dut.configure(before, en=0)
         return [
             Reading(ohms[0], "Ω", ohms[1], {"pin": pin})
             if ohms
             else Reading(
-                _OPEN,
-                "Ω",
-                0.0,
-                {"pin": pin},
-                note="open, or more than this" if why else f"{pin} may be open. {RESEAT}",
-                clamped=True,
-                unjudged=why,
+                _OPEN, "Ω", 0.0, {"pin": pin}, note=f"{pin} may be open. {RESEAT}", clamped=True
             )
             for pin, ohms in found.items()
         ]
@@ -147,20 +149,6 @@ class PinSource:
         if not sample.limited and sample.value > -0.25 * drop / pull_up:
             raise _out_of_reach(line, "its pull-up")
 
-    async def _prove_reach_to_pin(self, pin: str) -> None:
-        """An open lead reads as an open or floating pin. The running display tells them apart."""
-        source, top = self._rig.sources["pin"], max(self._supplies.vdd, self._supplies.vlcd)
-        await self._dut.display_on()
-        try:
-            if not await self._is_driven(pin):
-                return
-            await source.source_current(_TEST_CURRENT / 100, limit=top + _CLAMP)
-            sample = await self._force_once(pin, _TEST_CURRENT / 100)
-            if not sample.value < top:
-                raise _out_of_reach(pin, "the waveform that the scope sees there")
-        finally:
-            await self._dut.display_off()
-
     async def _is_driven(self, pin: str) -> bool:
         with suppress(BadSignal):
             view = (await self._view.look([pin]))[pin]
@@ -168,29 +156,27 @@ class PinSource:
             return abs(float(view.shares.mean()) - 0.5) < 0.1
         return False
 
-    async def _resistance(self, source: Source, grounded: bool) -> tuple[float, float] | None:
-        """Ohms and uncertainty, or None for an open pin.
+    async def _resistance(
+        self, source: Source, aperture: float, middle: float, drive: float
+    ) -> tuple[float, float] | None:
+        """Return the ohms and their uncertainty from a running pin's mean, or None if it is open.
 
-        The clamp guards only the way up when the pins rest high, so current is drawn out of a
-        pin only after current into it has shown that it is connected.
+        The clamp guards only the way up. So current is drawn out of a pin only after the same
+        current into it has left its mean near the middle of the swing.
         """
         for first in (_TEST_CURRENT, _TEST_CURRENT / 10, _TEST_CURRENT / 100):
-            if not (upper := await self._force(source, first)).limited:
+            if not (upper := await self._force(source, first, aperture)).limited:
                 break
         else:
             return None
-        second = -first
-        if not grounded:
-            resting = (await self._force(source, 0.0)).value
-            second = second if 2 * resting - upper.value > -_CLAMP else 0.0
-        lower = await self._force(source, second)
+        second = -first if abs(upper.value - middle) < 0.6 * _CLAMP else 0.0
+        lower = await self._force(source, second, aperture)
         ohms = (upper.value - lower.value) / (first - second)
         if lower.limited or ohms > _OPEN:
             return None
         # The meter's offset cancels in the difference; half is kept for its noise.
-        return ohms, math.hypot(
-            (0.003 + _SOURCE_OFFSET / first) * ohms, upper.uncertainty / 2 / (first - second)
-        )
+        volts = math.hypot(upper.uncertainty / 2, _WINDOW_ERROR * drive / 2)
+        return ohms, math.hypot((0.003 + _SOURCE_OFFSET / first) * ohms, volts / (first - second))
 
     async def _force_once(self, pin: str, level: float) -> Sample:
         """Join the source to a pin for one reading, as it is set up."""
@@ -201,10 +187,10 @@ class PinSource:
         ):
             return await self._force(source, level)
 
-    async def _force(self, source: Source, level: float) -> Sample:
+    async def _force(self, source: Source, level: float, aperture: float = 0.0) -> Sample:
         await source.set_level(level)
         await self._rig.sleep(0.002)
-        sample = await source.measure(1 / self._rig.line_frequency)
+        sample = await source.measure(aperture or 1 / self._rig.line_frequency)
         if not math.isfinite(sample.value) and not sample.limited:
             raise RigError("The pin SMU reads over range inside its limit. Run its self-test.")
         return sample

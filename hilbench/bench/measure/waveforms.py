@@ -1,7 +1,7 @@
 """From folded captures to the readings that a plan judges, each with its uncertainty."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,10 +73,18 @@ class Waveforms:
         return replace(self._reading(ratio, "", share * ratio, ideal, fr=code), note=note)
 
     def drive_ratio(self, base: "Waveforms") -> Reading:
-        """Against `base`, taken at EVR 0 on the same channel, so that its gain error cancels."""
-        here, there, code = self._reference, base._reference, int(self._state["evr"])
-        ratio = here.span / there.span
-        spread = math.hypot(_span_uncertainty(here), ratio * _span_uncertainty(there)) / there.span
+        """Return the drive against that of `base`, which was taken at EVR 0.
+
+        Each pin that shows the same picture in both counts, and its channel's gain cancels.
+        """
+        lit, was_lit, code = self.pixels, base.pixels, int(self._state["evr"])
+        pins = [pin for pin in self._views if pin in base._views and lit.get(pin) == was_lit.get(pin)]
+        tables = (np.array([each._views[pin].steps.volts for pin in pins]) for each in (self, base))
+        here, there = (table - table.mean(axis=(1, 2), keepdims=True) for table in tables)
+        squares = float(np.square(there).sum())
+        ratio = float((here * there).sum()) / squares
+        noise = math.hypot(self._reference.noise, ratio * base._reference.noise)
+        spread = 2 * noise * math.sqrt(len(pins) / squares)
         reading = self._reading(ratio, "", spread, self._chip.drive_share(code), evr=code)
         return replace(reading, note="EVR has no effect") if code and ratio > 0.99 else reading
 
@@ -125,8 +133,17 @@ class Waveforms:
     @property
     def dc_offsets(self) -> list[Reading]:
         """Return each SEG's mean against the reference COM's, over one whole period."""
+        return self._offsets(self._segs())
+
+    @property
+    def com_offsets(self) -> list[Reading]:
+        """Return the mean of each other COM against the reference COM's."""
+        others = self.com_order.keys() - {self._reference.pin}
+        return self._offsets(view for pin, view in self._views.items() if pin in others)
+
+    def _offsets(self, views: Iterable[PinView]) -> list[Reading]:
         readings = []
-        for view in self._segs():
+        for view in views:
             mean = float(view.steps.volts.mean())
             # Pins with a full swing share their rails, which shows the ratio of the two gains.
             gain = view.span / view.drive if view.full_swing else 1.0

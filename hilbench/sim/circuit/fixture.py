@@ -44,7 +44,7 @@ RELAY_OPENS, RELAY_CLOSES = 2e-3, 3.8e-3
 DRY_AMPS = 10e-6
 VOL_AMPS = 3e-3
 WAKE_TIME = 100e-6
-HISTORY = 500  # epochs; up to twice as many are held
+HISTORY = 1500  # epochs; up to twice as many are held
 _BLIND = (-math.inf, math.inf)
 
 

@@ -1,0 +1,79 @@
+"""Finds, with the scope, how near the FT232H can come to each minimum of the timing table."""
+
+import math
+from dataclasses import dataclass
+
+from hilbench.errors import RigError
+from hilbench.i2c.bit_bang import ROWS, Counts, bit_counts, levels_of, safe_counts
+from hilbench.i2c.master import I2cMaster
+from hilbench.i2c.timing import SET_PINS
+from hilbench.rig.open_rig import OpenRig
+from hilbench.signals.i2c import measure_timing
+
+Times = dict[str, float]
+
+_POINTS = 100_000
+_SLOWEST_COMMAND = 700e-9
+_MARGIN = 10e-9  # for the noise on an edge; a sample's length comes on top
+
+
+@dataclass(frozen=True)
+class Minima:
+    """The counts that are just legal, and the seconds that each row then gets."""
+
+    counts: Counts
+    applied: dict[str, float]
+    uncertainty: float
+
+
+async def find_minima(rig: OpenRig, master: I2cMaster, vdd: float) -> Minima:
+    """Measure twice with legal times: first how long a command is, then what the edges cost."""
+    chip, table = rig.wiring.chip, rig.wiring.chip.timing
+    # Only the address is sent. Four of them show every row, in both shapes of clock.
+    messages = [bytes([chip.address << 1])] * 4
+
+    async def measure(counts: Counts, commands: int, command: float) -> tuple[Times, float]:
+        traces = await rig.scope.capture(
+            ["SDA", "SCL"],
+            1.2 * commands * command,
+            _POINTS,
+            stimulus=lambda: master.bang(messages, counts),
+            falling=rig.wiring.bus_high(vdd) / 2,
+        )
+        low = table.edge_from
+        times = measure_timing(traces["SCL"], traces["SDA"], low=low, high=1 - low)
+        return times, traces["SCL"].interval
+
+    # The edges are given twice the rig file's figure, since the probes add to it.
+    rise = 2 * master.pace.rise
+    counts = safe_counts(table, SET_PINS, rise)
+    cycle = sum(bit_counts(counts, short_high=True))
+    times, _ = await measure(counts, 5 * cycle, _SLOWEST_COMMAND)
+    command = _seen(times, "cycle") / cycle
+    counts = safe_counts(table, 0.99 * command, rise)
+    commands = sum(count for _, count in levels_of(messages, counts))
+    times, interval = await measure(counts, commands, command)
+    least, applied, doubt = {}, {}, interval + _MARGIN
+    for row, count in _in_effect(counts).items():
+        spare = _seen(times, row) - getattr(table, row) - doubt
+        fewer = min(math.floor(spare / (1.01 * command)), count - 1)
+        least[row], applied[row] = count - fewer, times[row] - fewer * command
+    for row, count in _in_effect(least).items():
+        applied[row] += (count - least[row]) * command
+    return Minima(least, applied, doubt)
+
+
+def _in_effect(counts: Counts) -> dict[str, int]:
+    """Return the fewest commands that each row really lasts. Others may lengthen the clock."""
+    one, other = (bit_counts(counts, short_high=short) for short in (True, False))
+    clock = {"cycle": min(sum(one), sum(other)), "low": sum(other[:2])}
+    return {row: clock.get(row, counts[row]) for row in ROWS}
+
+
+def _seen(times: Times, row: str) -> float:
+    if row not in times:
+        raise RigError(
+            f"The scope's record of SCL and SDA shows no {row.replace('_', ' ')} time. Check the "
+            "probes on both lines with `hilbench doctor`."
+        )
+    return times[row]
