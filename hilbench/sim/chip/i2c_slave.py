@@ -41,15 +41,16 @@ class I2cSlave:
     def start(self, at: float) -> None:
         self.logic.age(at)
         if self._misses_condition:
-            self._misses_condition = False
+            self._misses_condition = self.logic.in_step = False
         elif self._state != _LOST and at >= self._ready_at:
             self._state, self._clocks, self._byte = _ADDRESSED, 0, 0
             self._sending = self.pulls_sda = False
+            self.logic.in_step = True
             self._last_rise = -math.inf
 
     def stop(self) -> None:
         if self._misses_condition:
-            self._misses_condition = False
+            self._misses_condition = self.logic.in_step = False
         else:
             self._state, self.pulls_sda = _IDLE, False
 

@@ -44,6 +44,7 @@ class ControlLogic:
         self.part = part
         self.vdd, self.vlcd = TEST_VDD, vlcd  # the circuit keeps these up to date
         self.changed = False
+        self.in_step = True  # false while a bad part takes other bytes for commands
         self._sheet = part.sheet
         self._violations = violations
         self._defects = part.logic_defects
@@ -101,8 +102,10 @@ class ControlLogic:
         """Carry out a command, and return whether the next byte is a command too."""
         self.changed = True
         eight_com, byte = self._sheet.eight_com, self._defects.misread(sent)
-        if eight_com:
+        if eight_com and self.in_step:
             self._check_command(sent & 0x7F)
+        if (byte ^ sent) & 0x80:
+            self.in_step = False
         if not self._defects.ignores(byte):
             (self._eight_com_command if eight_com else self._four_com_command)(byte & 0x7F)
             self.registers.hold(self._defects.stuck_register)

@@ -81,7 +81,7 @@ def observations(rig, pin):
         rig.send(reset)
         rig.wait(0.03)
         yield _currents(rig)
-        yield from _dc_rows(rig, volts)
+        yield from _dc_rows(rig, pin, volts)
         for row in MINIMA:
             yield _exact(hurried(rig, row))
 
@@ -96,7 +96,7 @@ def _commands_with_data(rig):
         yield _memory(rig)
 
 
-def _dc_rows(rig, vdd):
+def _dc_rows(rig, pin, vdd):
     high, low = {S35: (1.4, 0.4), S40: (0.7 * vdd, 0.3 * vdd)}.get(rig.chip, (0.8 * vdd, 0.2 * vdd))
     for role, relay, volts in (("logic_high", 110, high), ("logic_low", 111, low)):
         rig.source(role, volts)
@@ -116,9 +116,9 @@ def _dc_rows(rig, vdd):
     rig.tap("SCL", closed=False)
     rig.relay(108, closed=False)
     rig.send("F5" if rig.chip == S35 else "C8")
-    rig.relay(relay := 104 + rig.tap("COM1"))
+    rig.relay(relay := 104 + rig.tap(pin))
     rig.source("pin", -10e-6, limit=6, mode="current")
     yield _near(rig.read("pin").volts, 0.02)
     rig.release("pin")
     rig.relay(relay, closed=False)
-    rig.tap("COM1", closed=False)
+    rig.tap(pin, closed=False)

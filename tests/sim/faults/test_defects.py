@@ -139,10 +139,12 @@ def test_the_registers_read_back_what_the_defect_leaves(hands, setting, sent, re
     assert rig.registers() == registers
 
 
-@pytest.mark.parametrize("setting", ["stuck_register=EVR0:1", "command_bit=ICSET/D1:1"])
+@pytest.mark.parametrize(
+    "setting", ["stuck_register=EVR0:1", "command_bit=ICSET/D1:1", "command_bit=ADSET/D7:1"]
+)
 def test_a_bad_part_is_not_logged_as_the_hosts_mistake(hands, setting):
     rig = hands(S35, **parse_pairs([setting])).power()
-    assert rig.send("F2 | C0 F5")
+    assert rig.send("F2 | C0 F5 | 00 FF")
     assert rig.violations == []
 
 

@@ -47,7 +47,7 @@ def test_a_part_with_no_defect_shows_nothing(chip):
 
 
 @pytest.mark.parametrize(
-    "chip", [S35, S48, *(pytest.param(chip, marks=pytest.mark.slow) for chip in (S40, S96))]
+    "chip", [S48, *(pytest.param(chip, marks=pytest.mark.slow) for chip in (S35, S40, S96))]
 )
 def test_the_last_member_of_each_class_shows_at_the_pins(chip):
     sample = [found.settings[-1] for found in fault_classes(chip)]
