@@ -22,7 +22,8 @@ def stock(rig, hz):
 @pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("chip", PARTS)
 def test_stock_pyftdi_writes_and_reads_each_part(hands, chip, seed):
-    controller = stock(hands(chip, seed=seed).power(), 100e3)
+    long_reads = "read_length:any" if chip == "CN90C8S35" else "read_step:two addresses"
+    controller = stock(hands(chip, seed=seed, answer=long_reads).power(), 100e3)
     port, picture = controller.get_port(0x3E), bytes(range(101, 119))
     port.write(b"\x00" + picture)
     assert port.exchange(b"\x80", len(picture)) == picture

@@ -54,6 +54,13 @@ def test_an_offset_moves_one_pin(hands):
     assert moved == pytest.approx(0.25, abs=0.02)
 
 
+@pytest.mark.parametrize(("error", "idle"), [("1:0.08", [0.33, 0.75]), ("3:-0.08", [0.25, 0.67])])
+def test_a_level_error_moves_one_of_a_coms_idle_levels(hands, error, idle):
+    rig = hands(S35, frame_hz=80, level_error=error).power().run()
+    levels = np.sort(rig.steps("COM0", 16, 1 / 640))
+    assert levels[[1, -2]] / levels[-1] == pytest.approx(idle, abs=0.007)
+
+
 def test_a_weak_pin_divides_with_the_probe(hands):
     rig = hands(S48, weak_pin="SEG17:500e3").power()
     rig.send("C8 FA")
