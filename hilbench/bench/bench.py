@@ -1,21 +1,28 @@
 """The `bench` fixture: what a plan can ask of the rig. Every reading carries its uncertainty."""
 
 import math
-from collections.abc import Awaitable, Sequence
-from dataclasses import replace
+from collections.abc import Awaitable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hilbench.bench.bus import Bus
 from hilbench.bench.measure.ammeter import Current
-from hilbench.bench.measure.current_reading import held_against_harness, supply_reading
+from hilbench.bench.measure.current_reading import (
+    CurrentSteps,
+    current_steps,
+    held_against_harness,
+    supply_reading,
+)
 from hilbench.bench.measure.currents import Currents
-from hilbench.bench.measure.lcd_capture import SLOWEST
-from hilbench.bench.measure.pin_scan import scan_pins
+from hilbench.bench.measure.lcd_capture import SLOWEST, PinView
+from hilbench.bench.measure.pin_scan import PinScanner
 from hilbench.bench.measure.pin_source import PinSource
+from hilbench.bench.measure.series import Scene, Series
 from hilbench.bench.measure.waveforms import Waveforms
 from hilbench.bench.unit import Unit
+from hilbench.chips.model import Pixels
 from hilbench.errors import MissingRole, UsageError
 from hilbench.instruments.extra import ExtraInstrument
 from hilbench.links.together import together
@@ -31,12 +38,23 @@ class SupplyVoltages(NamedTuple):
     vlcd: float
 
 
+@dataclass(frozen=True)
+class DisplayScan:
+    """What `Bench.scan_display` saw."""
+
+    pin_levels: list[Reading]  # one for each pin
+    worst: dict[str, Reading]  # by parameter, each from the pin that is worst in it
+    modes: list[Waveforms]
+
+
 class Bench:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self._rig = unit.rig
         self._wiring = unit.rig.wiring
         self._pin_source = PinSource(unit.rig, unit.supplies, unit.view, unit.dut)
+        self._series = Series(unit.rig, unit.view, unit.dut)
+        self._scanner = PinScanner(unit.rig, unit.view, unit.dut)
         self.dut = unit.dut
         self.chip = unit.chip
         self.bus = Bus(unit.rig, unit.supplies, unit.master)
@@ -125,8 +143,9 @@ class Bench:
             self._unit.missing.append(reason)
             supply = replace(supply, unjudged="the sum of both rails, since VLCD is strapped")
         if "vlcd" not in rails:
-            return Currents(supply, None)
-        return Currents(supply, self._judged_current("lcd_current", rails["vlcd"]))
+            return Currents(supply, None, self._total(rails))
+        lcd_rail = self._judged_current("lcd_current", rails["vlcd"])
+        return Currents(supply, lcd_rail, self._total(rails))
 
     async def prepare_operating_current(self) -> None:
         """Let the SMUs zero themselves for `chip.operating_mode`, while the plan goes on.
@@ -140,9 +159,21 @@ class Bench:
 
     async def total_current(self) -> Reading:
         """Measure the sum of the currents of every rail that feeds the part."""
-        rails = await self._unit.meter.rails()
-        feeds = self.chip.supply.vlcd_rail == "top"
-        return self._current(*(each for role, each in rails.items() if feeds or role == "vdd"))
+        return self._total(await self._unit.meter.rails())
+
+    async def current_steps(self, field: str, codes: Sequence[int]) -> CurrentSteps:
+        """Measure the supply current at each code of a field, in the order in which it should rise.
+
+        FR and LF also change what the wiring draws, so for them only `supply_current` counts.
+        """
+        measure = self.total_current if field == "sr" else self.supply_current
+        before, readings = self.dut.mode[field], []
+        for code in codes:
+            await self.dut.configure({field: code})
+            reading = await measure()
+            readings.append(replace(reading, conditions={**reading.conditions, field: code}))
+        await self.dut.configure({field: before})
+        return current_steps(field, codes, readings)
 
     async def lcd_current(self) -> Reading:
         reading = (await self.currents()).lcd
@@ -152,24 +183,27 @@ class Bench:
 
     async def waveforms(self, pins: Sequence[str] | None = None) -> Waveforms:
         """Capture the reference COM, and by default the pins that one capture can add."""
-        wiring, scope = self._wiring, self._rig.scope
-        if pins is None:
-            segs_first = sorted(wiring.probed, key=lambda pin: pin not in ("SEG0", "SEG1"))
-            first_seg = next(pin for pin in segs_first if pin.startswith("SEG"))
-            pins = wiring.groups(list(dict.fromkeys([first_seg, *segs_first])), wiring.reference)[0]
-        names = sorted({wiring.pin_name(pin) for pin in pins}, key=wiring.bonded.index)
-        views = await self._unit.view.look(names)
-        views = {pin: views[pin] for pin in wiring.bonded if pin in views}
-        self._unit.pins_checked.update(views)
-        return Waveforms(
-            self.chip,
-            views,
-            views[wiring.reference],
-            self._state(),
-            self._unit.supply_conditions(),
-            scope.gain_accuracy,
-            scope.timebase_accuracy,
-        )
+        return self._waveforms(await self._unit.view.look(self._pins_to_see(pins)), self.dut.mode)
+
+    async def waveform_series(
+        self, modes: Sequence[Mapping[str, int]], pins: Sequence[str] | None = None
+    ) -> list[Waveforms]:
+        """Return `waveforms(pins)` for each of these changes to the present mode.
+
+        They share one long record, which is far quicker. The display goes off between them, so
+        measure nothing else meanwhile. The mode is put back at the end.
+        """
+        before = self.dut.mode
+        groups = self._wiring.groups(self._pins_to_see(pins), self._wiring.reference)
+        seen = iter(await self._series.look([s for m in modes for s in self._scenes(m, groups)]))
+        await self.dut.configure(before)
+        return [
+            self._waveforms(
+                {pin: view for _ in groups for pin, view in next(seen).views.items()},
+                before | {**mode, "en": 1},
+            )
+            for mode in modes
+        ]
 
     @property
     def reads_ddram(self) -> bool:
@@ -178,31 +212,31 @@ class Bench:
 
     async def stored_pixels(self) -> dict[str, list[int]]:
         """What DDRAM holds, by SEG: read back, or failing that seen on the pins in reach."""
-        dut = self.dut
         if self.reads_ddram:
-            return {f"SEG{seg}": row for seg, row in enumerate(await dut.read_pixels())}
-        before = {name: dut.mode[name] for name in ("en", "aon", "aoff")}
-        await dut.configure(en=1, aon=0, aoff=0)
-        pixels = (await self.waveforms(self.pins)).pixels
-        await dut.configure(before)
-        return pixels
+            return {f"SEG{seg}": row for seg, row in enumerate(await self.dut.read_pixels())}
+        [waves] = await self.waveform_series([{"aon": 0, "aoff": 0}], self.pins)
+        return waves.pixels
 
     async def frame_frequency(self) -> Reading:
         return (await self.waveforms([])).frame_frequency
 
     async def blink_frequency(self, frame_frequency: Reading) -> Reading:
-        """Measure the blink rate with every pixel on. It is 0 Hz if the part does not blink.
+        """Measure the blink rate, which is 0 Hz if the part does not blink.
 
+        Light every pixel in DDRAM first. AON does that too, but a part need not blink with it.
         `frame_frequency`, read before blinking was set, scales the ideal rate.
         """
         mode, rates = self.dut.mode, self.chip.rates
-        if not (rates.blink and mode["en"] and mode["aon"] and mode["lf"] and not mode["aoff"]):
-            raise UsageError("Blink is measured with en=1, aon=1 and lf=1, on a part that has it.")
+        pin = next(pin for pin in self._wiring.probed if pin.startswith("SEG"))
+        lit = mode["aon"] or self.dut.cells_written.get(int(pin[3:])) == (1 << self.chip.coms) - 1
+        if not (rates.blink and mode["en"] and lit and mode["lf"] and not mode["aoff"]):
+            raise UsageError(
+                "Blink is measured with en=1, lf=1 and every pixel lit, on a part that has it."
+            )
         scale = frame_frequency.value / rates.frame[mode["fr"]]
         ideal = rates.blink[mode["blk"]] * scale
         # With blink off, watch for one period of the slowest rate.
         duration = 2.3 / (SLOWEST * ideal) if ideal else 1 / (scale * min(rates.blink[1:]))
-        pin = next(pin for pin in self._wiring.probed if pin.startswith("SEG"))
         traces = await self._rig.scope.capture([pin], min(duration, 30.0), 20_000)
         hertz, spread, note = 0.0, 0.0, ""
         try:
@@ -212,6 +246,17 @@ class Bench:
         except lcd.SignalError:
             hertz, note = 1 / traces[pin].duration, f"{pin} changes, but too seldom to be timed"
         return Reading(hertz, "Hz", spread, {"blk": mode["blk"]}, self._state(), ideal, note)
+
+    async def segs_that_do_not_blink(self) -> list[str]:
+        """Watch each SEG in reach at the quickest blink rate. It overwrites DDRAM."""
+        rates, before = self.chip.rates, self.dut.mode
+        if not rates.blink:
+            raise UsageError(f'The {self.chip.name} cannot blink. Mark the test only="blk".')
+        [waves] = await self.waveform_series([{"blk": 0}], [])
+        hertz = max(rates.blink) * waves.frame_frequency.value / rates.frame[before["fr"]]
+        steady = await self._scanner.steady_segs(rates.blink.index(max(rates.blink)), 1 / hertz)
+        await self.dut.configure(before)
+        return steady
 
     async def static_levels(self) -> list[tuple[Reading, bool]]:
         """Measure the mean level of each pin in one capture, and whether it stays there."""
@@ -229,17 +274,32 @@ class Bench:
             levels.append((reading, bool(np.ptp(smooth) < 0.25)))
         return levels
 
-    async def scan_pins(self, *, quick: bool = False) -> list[Reading]:
-        """Check every pin in `pins`, and name opens, shorts and swaps. It overwrites DDRAM.
+    async def scan_display(
+        self, modes: Sequence[Mapping[str, int]] = (), *, quick: bool = False
+    ) -> DisplayScan:
+        """Check every pin in `pins`, with every pixel in both states. It overwrites DDRAM.
 
-        `quick` looks at each pin once, and again only at those that are wrong.
+        Unless it is `quick`, it also tries each pin in frame inversion, with AON, AOFF and EVR, and
+        with the display off. `modes` are seen as in `waveform_series`, with a checkerboard, in the
+        same record. They are left out if the reference COM is faulty.
         """
-        readings = await scan_pins(self._wiring, self._unit.view, self.dut, quick=quick)
+        chip, before = self.chip, self.dut.mode
+        groups = [[pin for pin in self._pins_to_see(None) if pin != self._wiring.reference]]
+        also = [scene for m in modes for scene in self._scenes(m, groups, chip.checkerboard())]
+        contrast = chip.contrast_codes(*self.supplies)[-1]
+        scan = await self._scanner.scan(quick=quick, contrast=contrast, also=also)
+        await self.dut.configure(before, lf=0, aon=0, aoff=0, en=1)
         self._unit.pins_checked.update(self._wiring.probed)
-        return readings
+        seen = zip(also, scan.also, strict=False)
+        waves = [self._waveforms(each.views, {**scene.mode, "en": 1}) for scene, each in seen]
+        return DisplayScan(scan.levels, scan.worst, waves)
+
+    async def scan_pins(self, *, quick: bool = False) -> list[Reading]:
+        """Return the `pin_levels` of `scan_display`, whose notes name opens, shorts and swaps."""
+        return (await self.scan_display(quick=quick)).pin_levels
 
     async def on_resistances(self, pins: Sequence[str] | None = None) -> list[Reading]:
-        """Measure with ±10 µA and the display off, by default on every pin in reach."""
+        """Measure with ±10 µA on the running pins, by default on every one in reach."""
         names = self._wiring.forceable if pins is None else map(self._wiring.pin_name, pins)
         if pins is None and not self._wiring.forceable:
             self._wiring.forcing(self._wiring.reference)
@@ -253,9 +313,40 @@ class Bench:
         await self._unit.master.stop()
         return readings
 
+    def _pins_to_see(self, pins: Sequence[str] | None) -> list[str]:
+        wiring = self._wiring
+        if pins is None:
+            segs_first = sorted(wiring.probed, key=lambda pin: pin not in ("SEG0", "SEG1"))
+            first_seg = next(pin for pin in segs_first if pin.startswith("SEG"))
+            pins = wiring.groups(list(dict.fromkeys([first_seg, *segs_first])), wiring.reference)[0]
+        return sorted({wiring.pin_name(pin) for pin in pins}, key=wiring.bonded.index)
+
+    def _scenes(
+        self, mode: Mapping[str, int], groups: list[list[str]], picture: Pixels | None = None
+    ) -> list[Scene]:
+        self.dut.check_mode(mode)
+        return [Scene(self.dut.mode | dict(mode), pins, picture) for pins in groups]
+
+    def _waveforms(self, views: Mapping[str, PinView], mode: Mapping[str, int]) -> Waveforms:
+        wiring, scope = self._wiring, self._rig.scope
+        self._unit.pins_checked.update(views)
+        return Waveforms(
+            self.chip,
+            {pin: views[pin] for pin in wiring.bonded if pin in views},
+            views[wiring.reference],
+            {**self._state(), **mode},
+            self._unit.supply_conditions(),
+            scope.gain_accuracy,
+            scope.timebase_accuracy,
+        )
+
     def _state(self) -> Conditions:
         vdd, vlcd = self.supplies
         return {"vdd": vdd, "vlcd": vlcd, **self.dut.mode}
+
+    def _total(self, rails: Mapping[str, Current]) -> Reading:
+        feeds = self.chip.supply.vlcd_rail == "top"
+        return self._current(*(each for role, each in rails.items() if feeds or role == "vdd"))
 
     def _current(self, *rails: Current) -> Reading:
         return supply_reading(rails, self._unit.supply_conditions(), self._state())

@@ -57,7 +57,8 @@ class Bus:
         rig.wiring.require("bus_probes")
         # The edges do not depend on the supply, so once is enough.
         minima = self._minima = self._minima or await find_minima(rig, master, self._supplies.vdd)
-        master.held = messages = []
+        messages: list[bytes] = []
+        master.held = messages
         try:
             with self._at(master.pace, blind=True):
                 yield [

@@ -9,6 +9,7 @@ from hilbench.files.schema import validate
 from hilbench.files.text import parse_toml, read_text
 
 _PARTS = Path(__file__).parent / "parts"
+_COMMON_LIMITS = Path(__file__).parent / "bench_limits.toml"
 
 
 def part_names() -> list[str]:
@@ -33,4 +34,8 @@ def _bundled(name: str) -> Chip:
 
 
 def _read(path: Path) -> Chip:
-    return validate(Chip, parse_toml(read_text(path), path), path)
+    table = parse_toml(read_text(path), path)
+    own = {limit.parameter for limit in validate(Chip, table, path).limits}
+    common = parse_toml(read_text(_COMMON_LIMITS), _COMMON_LIMITS)["limits"]
+    limits = [*table["limits"], *(limit for limit in common if limit["parameter"] not in own)]
+    return validate(Chip, table | {"limits": limits}, path)

@@ -63,15 +63,19 @@ class LcdDriver:
     async def configure(self, mode: Mapping[str, int] | None = None, **fields: int) -> None:
         """Set fields by their datasheet names, as in `configure(fr=1, lf=0)`."""
         changes = {name.lower(): code for name, code in {**(mode or {}), **fields}.items()}
-        for name, code in changes.items():
+        self.check_mode(changes)
+        if changes:
+            await self.send(codec.encode(self.chip, self.mode | changes, changes))
+
+    def check_mode(self, mode: Mapping[str, int]) -> None:
+        """Raise UsageError for a field that the part lacks, or a code that it cannot hold."""
+        for name, code in mode.items():
             if name not in self.chip.fields:
                 raise UsageError(
                     f"The {self.chip.name} has no field {name.upper()}. "
                     f"Use one of: {', '.join(self.chip.fields)}."
                 )
             _check_range(name.upper(), code, self.chip.fields[name])
-        if changes:
-            await self.send(codec.encode(self.chip, self.mode | changes, changes))
 
     async def display_on(self) -> None:
         await self.configure(en=1)

@@ -61,6 +61,7 @@ class Supply(Section):
     nominal_vdd: float
     nominal_vlcd: float
     operating_rails: tuple[Literal["vdd", "vlcd"], ...]  # summed for the operating current
+    tables_hold_throughout: bool = False  # the electrical tables hold over the whole VDD range
 
 
 class Ratings(Section):
@@ -130,6 +131,7 @@ class DatasheetRow(Section):
     parameter: str = ""
     tests: tuple[str, ...] = ()
     why_not: str = ""
+    only: str = ""  # how far the tests fall short of the whole row
 
 
 class Chip(Section):
@@ -147,6 +149,8 @@ class Chip(Section):
     off_level: Literal["ground", "unstated"]  # of COM and SEG with the display off
     promises_ddram_read: bool = True
     limit_includes_panel: bool = False  # the operating current is specified with a panel's load
+    # For a field, its codes from the least supply current to the most, where the datasheet says.
+    current_order: dict[str, tuple[int, ...]] = Field(default_factory=dict)
     straps: dict[str, Literal["GND", "VDD"]] = Field(default_factory=dict)  # pins to be tied
     supply: Supply
     ratings: Ratings
@@ -188,9 +192,11 @@ class Chip(Section):
         return {n: range(1 << self.field_widths[n]) for n in MODE_FIELDS if n in self.field_widths}
 
     def has(self, name: str) -> bool:
-        """Whether the part has that field, a limit for that parameter, or a "free_vlcd"."""
+        """Whether the part has that field, a limit for that parameter, or that trait."""
         if name == "free_vlcd":  # VLCD may exceed VDD
             return self.supply.vlcd_below_vdd is None
+        if name == "current_order":
+            return bool(self.current_order)
         return name in self.fields or any(limit.parameter == name for limit in self.limits)
 
     def pins(self, package: str | None = None) -> list[str]:
@@ -208,11 +214,19 @@ class Chip(Section):
         ]
 
     def supplies_of(self, parameter: str) -> list[tuple[float | None, float | None]]:
-        """VDD and VLCD at which to test it: nominal, and the highest if its limit holds there."""
-        highest = self.supply.vdd[1]
-        limits = (limit for limit in self.limits if limit.parameter == parameter)
-        wide = any(not limit.conflicts({"vdd": highest}) for limit in limits)
-        return [(None, None), (highest, self.supply.vlcd[1])] if wide else [(None, None)]
+        """Return the VDD and VLCD at which to test it: nominal, and each end where it is specified.
+
+        A parameter with no limit of its own follows the datasheet's table as a whole.
+        """
+        limits = [limit for limit in self.limits if limit.parameter == parameter]
+        stated = [limit for limit in limits if "vdd" in limit.when]
+        ends: list[tuple[float | None, float | None]] = [
+            (vdd, vlcd)
+            for vdd, vlcd in zip(self.supply.vdd, self.supply.vlcd, strict=True)
+            if any(not limit.conflicts({"vdd": vdd}) for limit in stated)
+            or (self.supply.tables_hold_throughout and not stated)
+        ]
+        return [(None, None), *reversed(ends)]
 
     def drive_share(self, evr: int) -> float:
         if self.contrast.divider:

@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from hilbench.chips.model import BusTiming
 from hilbench.i2c.batch import SCL, SDA
 
-ROWS = ("cycle", "high", "low", "data_setup", "data_hold")
-ROWS += ("bus_free", "start_hold", "start_setup", "stop_setup")
+_CLOCK_ROWS = ("cycle", "high", "low", "data_setup", "data_hold")
+ROWS = (*_CLOCK_ROWS, "bus_free", "start_hold", "start_setup", "stop_setup")
 # For each row of the table, how many "set pins" commands it lasts.
 Counts = Mapping[str, int]
 # The lines that are released, and for how many commands.
@@ -21,7 +21,7 @@ Levels = list[tuple[int, int]]
 
 def safe_counts(table: BusTiming, command: float, rise: float) -> dict[str, int]:
     """Return counts that meet the table, with commands and edges that last these seconds."""
-    edges = {row: table.fall + rise for row in ROWS} | {"cycle": 0.0}
+    edges = dict.fromkeys(ROWS, table.fall + rise) | {"cycle": 0.0}
     return {row: math.ceil((getattr(table, row) + edges[row]) / command) for row in ROWS}
 
 

@@ -19,6 +19,7 @@ def coverage(chip: Chip) -> list[dict[str, Any]]:
                 "source": f"bench, from {row.section}" if ours else f"datasheet {row.section}",
                 "tests": list(row.tests),
                 "why_not": row.why_not,
+                "only": row.only,
             }
         )
     return rows

@@ -4,15 +4,9 @@ from dataclasses import asdict
 
 import pytest
 
-from hilbench.chips import codec
+from hilbench.chips import codec, exercises
 
 pytestmark = pytest.mark.hil
-
-
-def far_from_default(chip):
-    """A code for every field that differs from its default, and is permitted."""
-    defaults = codec.reset_values(chip)
-    return {name: codes[-1] - defaults[name] for name, codes in chip.fields.items()} | {"evr": 5}
 
 
 async def test_identity(bench, chip, check):
@@ -20,13 +14,15 @@ async def test_identity(bench, chip, check):
     check.equal("part", await bench.identify(), chip.name)
 
 
-async def test_reset_defaults(dut, chip, check):
-    """A software reset returns every field to its default."""
-    await dut.configure(far_from_default(chip))
-    await dut.reset()
-    found = asdict(await dut.read_registers())
-    for name, default in codec.reset_values(chip).items():
-        check.equal("reset_default", found[name], default, conditions={"field": name.upper()})
+async def test_reset_defaults(dut, bench, chip, check):
+    """A software reset returns every bit of every field to its default."""
+    for mode in exercises.far_from_default(chip, chip.contrast_codes(*bench.supplies)):
+        await dut.configure(mode)
+        await dut.reset()
+        found = asdict(await dut.read_registers())
+        for name, default in codec.reset_values(chip).items():
+            conditions = {"field": name.upper(), "was": mode[name]}
+            check.equal("reset_default", found[name], default, conditions=conditions)
 
 
 async def test_register_fields(dut, bench, chip, check):
@@ -34,15 +30,8 @@ async def test_register_fields(dut, bench, chip, check):
     if chip.contrast.least_drive and bench.can_supply(vlcd=chip.supply.vlcd[1]):
         await bench.set_supplies(vlcd=chip.supply.vlcd[1])  # where most EVR codes are permitted
     for name, codes in chip.fields.items():
-        wrong = []
-        for code in chip.contrast_codes(*bench.supplies) if name == "evr" else codes:
-            await dut.configure({name: code})
-            found = asdict(await dut.read_registers())
-            wrong += [
-                f"{field.upper()} reads {found[field]}, not {wanted}, after {name.upper()}={code}"
-                for field, wanted in dut.mode.items()
-                if found[field] != wanted
-            ]
+        permitted = chip.contrast_codes(*bench.supplies) if name == "evr" else codes
+        wrong = await exercises.field_errors(dut, name, [*permitted, 0])
         field = {"field": name.upper()}
         check.equal("field_errors", len(wrong), 0, conditions=field, message="; ".join(wrong[:3]))
 
@@ -109,6 +98,23 @@ async def test_address_out_of_range(dut, bench, chip, check):
         check.pixels(
             "ddram_wraps_to_0", await bench.stored_pixels(), expected, conditions=conditions
         )
+
+
+async def test_ddram_retention(dut, bench, chip, check):
+    """Every bit keeps either state for a second, and so do the registers."""
+    for inverse in (False, True):
+        await dut.write_pixels(picture := chip.checkerboard(inverse=inverse))
+        await dut.configure(fr=1 + inverse, sr=1 + inverse)
+        before, held = await dut.read_registers(), {"inverse": int(inverse)}
+        await bench.sleep(1.0)
+        check.equal("registers_after_pause", await dut.read_registers(), before, conditions=held)
+        check.pixels("ddram_after_pause", await bench.stored_pixels(), picture, conditions=held)
+
+
+async def test_command_chaining(dut, bench, check):
+    """After any command, its C bit says whether data or another command follows."""
+    picture = await exercises.write_after_each_command(dut)
+    check.pixels("ddram_after_commands", await bench.stored_pixels(), picture)
 
 
 async def test_command_cancelled_by_stop(dut, bench, chip, check):

@@ -36,6 +36,21 @@ async def test_supply_sweep(dut, bench, chip, check):
         check.info("swept_current", await bench.total_current(), conditions=at)
 
 
+@pytest.mark.hil(incomplete_without="full_supply_range")
+async def test_state_across_supplies(dut, bench, chip, check):
+    """DDRAM and the registers keep either state while the supplies visit each corner."""
+    for inverse in (False, True):
+        await dut.write_pixels(picture := chip.checkerboard(inverse=inverse))
+        await dut.configure(fr=1 + inverse, sr=3 - 3 * inverse, lf=int(inverse))
+        before, held = await dut.read_registers(), {"inverse": int(inverse)}
+        for corner in bench.supply_corners():
+            await bench.set_supplies(*corner)
+            await bench.sleep(0.02)
+        await bench.set_supplies()
+        check.equal("registers_after_corners", await dut.read_registers(), before, conditions=held)
+        check.pixels("ddram_after_corners", await bench.stored_pixels(), picture, conditions=held)
+
+
 async def test_power_on_reset(dut, bench, chip, check):
     """The fields wake up at their defaults, with no software reset."""
     await dut.configure(fr=3, sr=1, lf=1 - dut.mode["lf"], aon=1, en=1)
@@ -69,3 +84,19 @@ async def test_fastest_bus_timing(dut, bench, chip, check):
             check.pixels("ddram_at_speed", found, picture, conditions={"inverse": int(inverse)})
         for time in await bench.bus.measure_timing():
             check.info("bus_time_measured", time)
+
+
+@pytest.mark.hil(needs="bus_probes")
+async def test_minimum_bus_times(dut, bench, chip, check):
+    """Writes with each time of the table as near its minimum as the FT232H can make it."""
+    cells = codec.unpack_cells(chip, b"\xa6")
+    for supply in chip.supplies_of("bus_times"):
+        await bench.set_supplies(*supply)
+        await dut.write_pixels(picture := chip.blank())
+        async with bench.bus.minimum_times() as applied:
+            for first in range(0, 24, 4):
+                await dut.write_cells(first, cells)
+                picture[first : first + len(cells)] = [codec.cell_to_pixels(chip, c) for c in cells]
+        check.pixels("ddram_at_minimum_times", await bench.stored_pixels(), picture)
+    for time in applied:
+        check.info("least_bus_time_applied", time)

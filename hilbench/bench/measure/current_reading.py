@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from hilbench.bench.measure.ammeter import Current
 from hilbench.errors import RigError
@@ -31,6 +32,27 @@ class _SupplyReading(Reading):
         own = math.hypot(*(each.uncertainty - each.harness_doubt for each in (self, other)))
         shared = abs(self.harness_doubt + sign * other.harness_doubt)
         return replace(result, uncertainty=own + shared)
+
+
+@dataclass(frozen=True)
+class CurrentSteps:
+    """The currents at a field's codes, their whole rise, and each code's share of that rise."""
+
+    currents: list[Reading]
+    rise: Reading
+    shares: list[Reading]
+
+
+def current_steps(field: str, codes: Sequence[int], currents: list[Reading]) -> CurrentSteps:
+    """Return the steps between currents that were measured at these codes of a field."""
+    name = field.upper()
+    rise = replace(currents[-1] - currents[0], conditions={"field": name})
+    shares = [
+        replace((high - low) / rise, conditions={"field": name, "code": code})
+        for code, (low, high) in zip(codes[1:], pairwise(currents), strict=True)
+        if len(codes) > 2 and rise.value > rise.uncertainty
+    ]
+    return CurrentSteps(currents, rise, shares)
 
 
 def supply_reading(rails: Sequence[Current], conditions: Conditions, state: Conditions) -> Reading:

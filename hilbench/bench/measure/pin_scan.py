@@ -28,7 +28,7 @@ _CLOSER_LOOKS = 3
 _FEWEST_TO_AVERAGE = 4  # scenes, over which the mains hum on the reference cancels
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Case:
     """One of the scenes in which every pin is seen."""
 
@@ -247,7 +247,9 @@ class PinScanner:
                     rails |= {pin: own for pin, own in rails_of(looks).items() if pin in pins}
         losses = _losses(rails)
         weak = max(losses, key=losses.__getitem__)
-        offsets = {p: own.middle - usual.middle for p, (own, usual) in against_common(rails).items()}
+        offsets = {
+            p: own.middle - usual.middle for p, (own, usual) in against_common(rails).items()
+        }
         moved = max(offsets, key=lambda pin: abs(offsets[pin]))
         loss = _of_worst_pin(
             losses[weak][0], "", 2 * losses[weak][1], f"{weak} swings least, as if weak or leaky"

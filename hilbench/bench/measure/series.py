@@ -246,4 +246,6 @@ def _length(turns: Sequence[_Turn], slowness: float) -> float:
 
 
 def _above(traces: dict[str, Trace], com: str) -> dict[str, float]:
-    return {pin: float(each.volts.mean() - traces[com].volts.mean()) for pin, each in traces.items()}
+    return {
+        pin: float(each.volts.mean() - traces[com].volts.mean()) for pin, each in traces.items()
+    }

@@ -42,6 +42,11 @@ class Waveforms:
         return reading
 
     @property
+    def mode(self) -> Conditions:
+        """The supplies and the fields, as they were set."""
+        return self._state
+
+    @property
     def inversion(self) -> str:
         """Either "line" or "frame"."""
         return self._reference.timing.inversion
@@ -78,7 +83,9 @@ class Waveforms:
         Each pin that shows the same picture in both counts, and its channel's gain cancels.
         """
         lit, was_lit, code = self.pixels, base.pixels, int(self._state["evr"])
-        pins = [pin for pin in self._views if pin in base._views and lit.get(pin) == was_lit.get(pin)]
+        pins = [
+            pin for pin in self._views if pin in base._views and lit.get(pin) == was_lit.get(pin)
+        ]
         tables = (np.array([each._views[pin].steps.volts for pin in pins]) for each in (self, base))
         here, there = (table - table.mean(axis=(1, 2), keepdims=True) for table in tables)
         squares = float(np.square(there).sum())

@@ -38,7 +38,9 @@ def chips(
     table.add_column("Test, or why none can", overflow="fold", ratio=8)
     table.expand = True
     for row in rows:
-        covered = "\n".join(row["tests"]) or f"Not covered. {row['why_not']}"
+        covered = (
+            "\n".join([*row["tests"], row["only"]]).strip() or f"Not covered. {row['why_not']}"
+        )
         table.add_row(row["row"], f"{row['limit']} ({row['source']})", covered)
     console().print(table)
     console().print(
