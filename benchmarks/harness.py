@@ -1,19 +1,13 @@
 """One run on the virtual rig, in this process, with what the rig knows to be true."""
 
 import contextlib
-import io
-import sys
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from hilbench.plugin.hooks import HilPlugin
-from hilbench.plugin.launch import launch
+from hilbench.grade.trial import Witness, run_quietly
 from hilbench.results.records import Measurement, Run, TestResult
 from hilbench.run.options import Options
-from hilbench.run.runner import Listener
 from hilbench.sim.client import Control
 
 
@@ -36,8 +30,7 @@ class Trial:
         return "\n".join([self.run.message, *bad])
 
 
-class _Witness(Listener):
-    plugin: HilPlugin
+class _Witness(Witness):
     trial: Trial
 
     def run_ended(self, finished: Any) -> None:
@@ -58,13 +51,7 @@ def run_trial(
 ) -> Trial:
     """`only` is for pytest's -k, `words` for pytest, and `options` are those of `hilbench run`."""
     witness = _Witness()
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        chosen = Options(rig, chip, sim=list(sim), **{"results": Path(folder), **options})
-        witness.plugin = HilPlugin(chosen, witness, run_files=False)
-        # pytest would take an earlier plan of the same file name for this one.
-        for name in [name for name in sys.modules if name.startswith("test_")]:
-            del sys.modules[name]
-        arguments = ["--disable-plugin-autoload", "--import-mode=importlib", *words]
-        arguments += ["-k", only] if only else []
-        launch(witness.plugin, arguments)
+    arguments = ["--disable-plugin-autoload", "--import-mode=importlib", *words]
+    arguments += ["-k", only] if only else []
+    run_quietly(Options(rig, chip, sim=list(sim), **options), witness, arguments)
     return witness.trial

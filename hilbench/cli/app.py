@@ -14,6 +14,7 @@ from hilbench.cli.results.sync import sync
 from hilbench.cli.results.void import void
 from hilbench.cli.rig import sim
 from hilbench.cli.rig.doctor import doctor
+from hilbench.cli.rig.grade import grade
 from hilbench.cli.rig.init import init
 from hilbench.cli.rig.line import line
 from hilbench.cli.rig.run import run
@@ -24,7 +25,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run, line, report, compare, grr, void, sync, analyze, decode, chips, doctor, init):
+_ON_A_RIG = (run, line, doctor, grade, init)
+for command in (*_ON_A_RIG, report, compare, grr, void, sync, analyze, decode, chips):
     app.command()(command)
 app.add_typer(sim.app, name="sim")
 

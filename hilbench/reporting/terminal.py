@@ -15,20 +15,20 @@ from hilbench.reporting.study.findings import Findings
 
 _QUIET_S = 0.5  # a quick command shows no progress
 _LOG_EVERY_S = 2.0
-_WORTH_LOGGING = 1000  # steps
 
 
 class ShownProgress:
     """Progress on standard error: one changing line on a terminal, an occasional one in a log."""
 
-    def __init__(self) -> None:
+    def __init__(self, worth_logging: int = 1000) -> None:
+        self._worth_logging = worth_logging  # steps
         self._due = time.monotonic() + _QUIET_S
         self._live = sys.stderr.isatty()
 
     def __call__(self, what: str, done: int, total: int) -> None:
         if self._live and done == total:
             print(f"\r{'':50}\r", end="", file=sys.stderr, flush=True)
-        elif (self._live or total >= _WORTH_LOGGING) and time.monotonic() >= self._due:
+        elif (self._live or total >= self._worth_logging) and time.monotonic() >= self._due:
             self._due = time.monotonic() + (0.1 if self._live else _LOG_EVERY_S)
             line = f"{what}: {done:,} of {total:,}"
             print(

@@ -17,6 +17,7 @@ def coverage(chip: Chip) -> list[dict[str, Any]]:
                 "row": row.row,
                 "limit": row.limit or "; ".join(_text(limit) for limit in limits),
                 "source": f"bench, from {row.section}" if ours else f"datasheet {row.section}",
+                "parameter": row.parameter,
                 "tests": list(row.tests),
                 "why_not": row.why_not,
                 "only": row.only,

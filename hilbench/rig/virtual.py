@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hilbench.errors import RigError, UsageError
 from hilbench.links.clock import WallClock
 from hilbench.links.journal import Journal
 from hilbench.links.worker import Worker
+
+if TYPE_CHECKING:
+    from hilbench.sim.faults import FaultClass
 
 
 class PrivateRig:
@@ -25,6 +28,18 @@ class PrivateRig:
 
     def close(self) -> None:
         self._rig.close()
+
+
+def fault_model(chip: str, pairs: Sequence[str]) -> tuple[list["FaultClass"], set[str]]:
+    """Return the classes of fault that a virtual part can have, and the keys that `pairs` set."""
+    from hilbench.sim.faults import fault_classes
+    from hilbench.sim.settings import SettingsError, parse_pairs, read_settings
+
+    try:
+        read_settings(chip, given := parse_pairs(pairs))
+        return fault_classes(chip), set(given)
+    except SettingsError as error:
+        raise UsageError(str(error)) from None
 
 
 class ClockLink:

@@ -126,7 +126,8 @@ class Settings:
 def parse_pairs(pairs: Iterable[str]) -> dict[str, str]:
     """Turn `KEY=VALUE` words into a mapping with lower-case keys."""
     found: dict[str, str] = {}
-    for pair in pairs:
+    # One word may hold several, as `hilbench grade` writes a fault that needs its seed.
+    for pair in (each for word in pairs for each in re.split(r"\s+(?=\w+=)", word.strip())):
         key, _, value = (word.strip() for word in pair.partition("="))
         if not key or not value:
             raise SettingsError(f"--sim {pair!r} is not KEY=VALUE. Write it like --sim seed=3.")

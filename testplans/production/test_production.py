@@ -38,21 +38,6 @@ async def test_every_pin(scan, bench, check):
     await bench.prepare_operating_current()
 
 
-async def test_running_display(scan, chip, check):
-    """The rate, the levels and the picture, in frame inversion."""
-    assert scan.modes, "the reference COM is faulty, so no mode could be seen"
-    waves, mode = scan.modes[0], {"inversion": "frame"}
-    check("frame_frequency", waves.frame_frequency, conditions=mode)
-    check.equal("inversion", waves.inversion, "frame", conditions=mode)
-    check("drive_voltage", waves.drive_voltage, conditions=mode)
-    for level in waves.bias_levels:
-        check("bias_level", level, conditions=mode)
-    for offset in (*waves.dc_offsets, *waves.com_offsets):
-        check("dc_offset", offset, conditions=mode)
-    check.pixels("pixels_shown", waves.pixels, chip.checkerboard(), conditions=mode)
-    check.plot(waves)
-
-
 async def test_modes(scan, chip, check):
     """Each FR and EVR code, AON and AOFF, by their effect on the pins."""
     assert scan.modes, "the reference COM is faulty, so no mode could be seen"
@@ -112,14 +97,25 @@ async def test_standby_current(dut, bench, chip, check):
 
 
 @pytest.mark.hil(needs="separate_rails")
-async def test_operating_current(dut, bench, chip, check):
-    """In power-save mode 1 with frame inversion, showing a checkerboard."""
+async def test_running_display(scan, dut, bench, chip, check):
+    """The currents, rate, levels and picture, in power-save mode 1 with frame inversion."""
     await dut.write_pixels(chip.checkerboard())
     await dut.configure(chip.operating_mode, en=1)
     currents = await bench.currents()
     check("operating_current", currents.supply, conditions={"picture": "checkerboard"})
     if chip.has("lcd_current"):
         check("lcd_current", currents.lcd, conditions={"picture": "checkerboard"})
+    assert scan.modes, "the reference COM is faulty, so no mode could be seen"
+    waves, mode = scan.modes[0], {"inversion": "frame"}
+    check("frame_frequency", waves.frame_frequency, conditions=mode)
+    check.equal("inversion", waves.inversion, "frame", conditions=mode)
+    check("drive_voltage", waves.drive_voltage, conditions=mode)
+    for level in waves.bias_levels:
+        check("bias_level", level, conditions=mode)
+    for offset in (*waves.dc_offsets, *waves.com_offsets):
+        check("dc_offset", offset, conditions=mode)
+    check.pixels("pixels_shown", waves.pixels, chip.checkerboard(), conditions=mode)
+    check.plot(waves)
 
 
 async def test_power_modes(dut, bench, chip, check):

@@ -12,7 +12,7 @@ from hilbench.reporting.html.pages import quantity, write_page
 from hilbench.reporting.output import counted
 from hilbench.reporting.run.pin_map import pin_map
 from hilbench.reporting.run.plots import sweep_plots, waveform_plot
-from hilbench.results.records import Outcome, Run, RunVerdict, TestResult
+from hilbench.results.records import Outcome, Run, RunVerdict, TestResult, Verdict
 from hilbench.results.store.query_columns import COLUMNS, flat_rows
 
 _UNFOLDED = 3  # a longer family shows only its worst readings
@@ -169,6 +169,13 @@ def _outcome(row: Mapping[str, Any], tests: Sequence[TestResult]) -> str:
         return "not covered"
     ran = [test for test in tests if test.name.partition("[")[0] in wanted]
     outcomes = {test.outcome for test in ran}
+    if not ran:
+        # Another plan may judge the row's parameter, though under fewer conditions.
+        judged = {
+            m.verdict for t in tests for m in t.measurements if m.parameter == row.get("parameter")
+        }
+        if judged & {Verdict.PASS, Verdict.FAIL}:
+            return "fail" if Verdict.FAIL in judged else "partial"
     for outcome in (Outcome.FAIL, Outcome.ERROR, Outcome.ABORTED):
         if outcome in outcomes:
             return outcome

@@ -1,0 +1,1 @@
+"""`hilbench grade`: which faults would a plan, on one wiring, let through?"""
