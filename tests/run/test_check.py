@@ -129,7 +129,12 @@ def test_an_unknown_parameter_is_an_error_even_if_caught():
     with pytest.raises(UsageError, match='Did you mean "standby_current"'):
         check("stanby_current", 1e-7)
     check("x", 1, high=2)
-    assert result().outcome == "error"
+    assert (result().outcome, result().message) == ("error", "stanby_current: it has no limit")
+
+
+def test_a_parameter_needs_a_name():
+    with pytest.raises(UsageError, match="parameter's name"):
+        start()[0](" ", 1, high=2)
 
 
 def user(parameter, **fields):
@@ -207,7 +212,8 @@ def test_a_plain_number_has_the_supplies_of_the_moment_and_a_reading_keeps_its_o
 def test_recording_is_not_judged_by_a_built_in_limit():
     check, result = start(user=[user("standby_current", unit="A", high=1, when={"vdd": 5})])
     check.info("standby_current", 9, conditions={"vdd": 3.3})
-    assert result().measurements[0].verdict == "info"
+    check.info("bias_level", 9)  # its built-in limit could not even be worked out
+    assert [m.verdict for m in result().measurements] == ["info", "info"]
 
 
 def test_a_picture_of_missing_pixels_is_invalid():

@@ -49,6 +49,7 @@ def result_of(*steps, called=True, record=False):
     [
         (["pass", "info"], "pass", ""),
         (["excused", "info"], "pass", ""),
+        (["excused", "unmet"], "skipped", f"not judged: {UNMET}"),
         (["pass", "unmet"], "skipped", f"not judged: {UNMET}"),
         (["pass", MissingRole("needs a scope")], "skipped", "needs a scope"),
         (["fail", Skipped()], "fail", "x: 3, limit ≤ 2\nskipped"),
