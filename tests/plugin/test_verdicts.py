@@ -153,11 +153,12 @@ def test_each_test_starts_from_nominal_supplies_and_a_reset_part(tmp_path):
     assert trial(tmp_path, body).run.verdict == "pass"
 
 
-def test_a_limits_file_that_matches_no_reading_is_pointed_out(tmp_path):
+def test_a_limit_that_applied_to_no_reading_is_named_and_leaves_the_run_partial(tmp_path):
     limits = tmp_path / "limits.csv"
     limits.write_text("parameter,high,unit\non_resistance,4,kΩ\n", encoding="utf-8")
     ran = trial(tmp_path, GOOD, limits=limits)
-    assert "on_resistance matched no reading" in ran.run.details["warnings"][0]
+    assert ran.run.verdict == "partial"
+    assert "on_resistance applied to no reading" in ran.run.message
 
 
 def test_a_parts_own_row_keeps_the_side_that_only_the_general_row_gives(tmp_path):
