@@ -1,12 +1,12 @@
 """A datasheet as data. Each TOML file in `parts/` becomes one Chip."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hilbench.chips.conditions import meets
 from hilbench.errors import UsageError
 from hilbench.files.schema import Section
 from hilbench.reading import Conditions
@@ -16,6 +16,7 @@ Pixels = Sequence[Sequence[int]]
 MODE_FIELDS = ("fr", "lf", "sr", "en", "evr", "aon", "aoff", "blk", "ulp")
 # Two sources cannot be matched closer than this, and VLCD above VDD breaks a rating.
 SOURCE_GAP = 0.02
+_RangeEnd = Annotated[float, Field(allow_inf_nan=True)]
 
 
 class Limit(Section):
@@ -32,22 +33,22 @@ class Limit(Section):
     section: str = ""
     basis: str = ""
     # The conditions under which it holds: a value, a [lowest, highest] pair, or a pattern.
-    when: dict[str, float | str | tuple[float, float]] = Field(default_factory=dict)
+    when: dict[str, float | str | tuple[_RangeEnd, _RangeEnd]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _ranges_are_in_order(self) -> Self:
+        for key, wanted in self.when.items():
+            if isinstance(wanted, tuple) and not wanted[0] <= wanted[1]:
+                raise ValueError(f"has the range {list(wanted)} for {key}. Give the lowest first.")
+        return self
 
     def conflicts(self, state: Conditions) -> list[str]:
-        """The conditions that `state` is known to break."""
+        """Return the conditions that `state` is known to break."""
         return [
             key
             for key, wanted in self.when.items()
-            if key in state and not _fits(state[key], wanted)
+            if key in state and not meets(key, state[key], wanted)
         ]
-
-
-def _fits(value: str | float, wanted: float | str | tuple[float, float]) -> bool:
-    if isinstance(wanted, str) or isinstance(value, str):
-        return fnmatchcase(str(value).upper(), str(wanted).upper())
-    lowest, highest = wanted if isinstance(wanted, tuple) else (wanted, wanted)
-    return lowest - 1.5 * SOURCE_GAP <= value <= highest + 1.5 * SOURCE_GAP
 
 
 class Supply(Section):
