@@ -1,4 +1,4 @@
-"""Base SI units inside; prefixes for people."""
+"""Converts between the base SI units of the code and the prefixed units that people read."""
 
 import math
 import unicodedata
@@ -10,7 +10,7 @@ _BASES = {"a": "A", "v": "V", "hz": "Hz", "s": "s", "f": "F", "ω": "Ω", "ohm":
 
 
 def prefix_for(magnitude: float, unit: str) -> tuple[float, str]:
-    """The divisor and prefixed unit that suit a value: 6e-6 A gives (1e-6, "µA")."""
+    """Return the divisor and prefixed unit that suit a value: 6e-6 A gives (1e-6, "µA")."""
     if unit not in _BASES.values() or not math.isfinite(magnitude) or magnitude == 0:
         return 1.0, unit
     power = min(max(3 * math.floor(math.log10(abs(magnitude) * 1.00005) / 3), -12), 9)
@@ -18,7 +18,7 @@ def prefix_for(magnitude: float, unit: str) -> tuple[float, str]:
 
 
 def show(value: float | None, unit: str = "", digits: int = 4) -> str:
-    """A value as people write it: "6.012 µA". None is empty."""
+    """Return a value as people write it, such as "6.012 µA". None gives an empty string."""
     if value is None:
         return ""
     divisor, shown = prefix_for(value, unit)
@@ -30,7 +30,7 @@ def show(value: float | None, unit: str = "", digits: int = 4) -> str:
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> tuple[float, str] | None:
-    """The factor to base units and the base unit: "kΩ" gives (1e3, "Ω"). None if unknown."""
+    """Return a symbol's factor and base unit, such as (1e3, "Ω") for "kΩ". None if unknown."""
     # NFKC folds the micro sign into mu and the ohm sign into omega.
     text = unicodedata.normalize("NFKC", text).strip()
     if text in ("", "%"):

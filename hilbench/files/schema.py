@@ -1,4 +1,4 @@
-"""TOML tables to validated objects, with errors that name file, key and remedy."""
+"""Turns TOML tables into validated objects, with errors that name file, key and remedy."""
 
 import difflib
 from collections.abc import Iterable
@@ -41,6 +41,7 @@ S = TypeVar("S", bound=Section)
 
 
 def validate(model: type[S], table: dict[str, Any], path: Path | str) -> S:
+    """Return the table as a `model`. Raises UsageError for the first key that is wrong."""
     try:
         return model.model_validate(table)
     except ValidationError as error:
@@ -58,6 +59,7 @@ def validate(model: type[S], table: dict[str, Any], path: Path | str) -> S:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, or else lists them all."""
     names = list(known)
     close = difflib.get_close_matches(word, names, n=1)
     return f'Did you mean "{close[0]}"?' if close else f"Use one of: {', '.join(names)}."

@@ -1,204 +1,200 @@
-"""Small tables, from CSV or xlsx, as engineers keep them."""
+"""Finds a small table in a CSV file or a workbook, and says what each of its headings means."""
 
 import csv
 import io
 import re
-import unicodedata
-import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from hilbench.errors import UsageError
-from hilbench.files.text import MEGABYTE, check_size, read_text
+from hilbench.files.quantities import NUMBER, decimal_mark
+from hilbench.files.text import MEGABYTE, check_size, plain, quoted, read_text
+from hilbench.files.vocabulary import meaning_of, read_unit
+from hilbench.files.workbook import Lines, read_workbook
 
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
-_LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
+_MOST_TITLES = 200  # rows above the header
+_MOST_COLUMNS = 500
+_LONGEST_HEADING = 80
+_ASIAN = "\u3040-\u30ff\u4e00-\u9fff"
+
+
+@dataclass(frozen=True)
+class Heading:
+    """One cell of a table's header."""
+
+    text: str
+    meaning: str = ""  # a key of the vocabulary; empty if the words are not known
+    unit: str = ""  # "µA" for "Max (µA)"; whatever the brackets hold, known or not
 
 
 @dataclass(frozen=True)
 class Row:
-    where: str  # "limits.csv, line 7", to begin an error with
-    cells: Mapping[str, str]  # trimmed, by column; "" where empty or absent
-    decimal: str = "."  # the file's decimal mark; "" when nothing in it says
+    """One filled row. Its cells are trimmed, and there is one for each heading at least."""
 
-    def quantity(self, column: str) -> tuple[float, str]:
-        """A cell's number, and the text after it (a unit, usually)."""
-        text = unicodedata.normalize("NFKC", self.cells[column]).replace("\u2212", "-")
-        found = _NUMBER.fullmatch(text.lstrip("'"))
-        if not found or found[2][:1] in tuple("0123456789.,'"):
-            raise self._not_a_number(column)
-        digits = found[1]
-        # 1,234 is a thousand in one country and a little over one in the next.
-        if _GROUPED.fullmatch(digits) and not (self.decimal and self.decimal in digits):
+    path: Path
+    place: str  # "line 7", or "sheet Limits, row 7"
+    cells: Sequence[str]
+    overflows: bool = False  # a CSV row has more cells than the header
+
+    @property
+    def where(self) -> str:
+        """Return the file and the place, to begin an error with."""
+        return f"{self.path}, {self.place}"
+
+    @property
+    def text(self) -> str:
+        """Return the filled cells as one line."""
+        return ", ".join(filter(None, self.cells))
+
+    def check_width(self) -> None:
+        """Raise UsageError if a separator inside a cell has moved the cells after it."""
+        if self.overflows:
             raise UsageError(
-                f'{self.where}: {column} is "{digits}", which could hold a decimal mark or a '
-                "thousands separator. Write it with no separator, or with another digit."
+                f"{self.where} has more cells than the header. Put quotes around any cell "
+                "that holds the separator."
             )
-        return float(digits.replace(",", ".")), found[2]
-
-    def number(self, column: str) -> float:
-        value, rest = self.quantity(column)
-        if rest or abs(value) == float("inf"):
-            raise self._not_a_number(column)
-        return value
-
-    def _not_a_number(self, column: str) -> UsageError:
-        return UsageError(
-            f'{self.where}: {column} is "{self.cells[column]}", which is not a number. '
-            "Write it like 1.5 or 2e-6, with no thousands separator."
-        )
 
 
 @dataclass(frozen=True)
 class Table:
+    """A header, with the rows above and below it."""
+
+    titles: list[Row]
+    headings: list[Heading]
     rows: list[Row]
-    header_units: Mapping[str, str]  # "Max (µA)" gives {"high": "µA"}
-    other_columns: list[str]  # headings that were not asked for
-    columns: frozenset[str]  # those asked for that the file has
+    decimal: str  # the file's decimal mark; empty when nothing in it says
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    label: str
+    delimiter: str  # empty for a workbook
+    lines: Lines
 
 
 def read_table(
     path: Path,
-    columns: Mapping[str, Collection[str]],
-    required: Collection[str],
+    meanings: tuple[str, ...],
+    rank: Callable[[set[str]], int],
+    needed: str,
     most_bytes: int = 5 * MEGABYTE,
 ) -> Table:
-    """The rows under the first line that names every required column.
+    """Read the table under the row that is most like a header. Raises UsageError if none is.
 
-    `columns` gives each column's other accepted headings, in lower case. Titles above the
-    header, repeated headers, empty rows and rows that begin with # are passed over.
+    `meanings` are the keys of the vocabulary that a heading may have. `rank` scores the meanings
+    of one row, with 0 for a row that is no header. `needed` names the headings in an error.
     """
-    names = {other: name for name, others in columns.items() for other in (name, *others)}
-    readings = _readings(path, most_bytes)
-    for label, delimiter, raw in readings:
-        lines = [(number, [cell.strip() for cell in cells]) for number, cells in raw]
-        for index, (_, heading) in enumerate(lines):
-            split = [_split_heading(cell) for cell in heading]
-            found = [names.get(name) for name, _ in split]
-            if not set(required) <= set(found):
-                continue
-            for other, _, rest in () if delimiter else readings:
-                headings = ({names.get(_split_heading(c)[0]) for c in cells} for _, cells in rest)
-                if any(set(required) <= each for each in headings):
-                    raise UsageError(
-                        f"{path} has a table on {label.removesuffix(', row')} and on "
-                        f"{other.removesuffix(', row')}. Put all the rows on one sheet."
-                    )
-            for name in columns:
-                if found.count(name) > 1:
-                    raise UsageError(f'{path} has two "{name}" columns. Remove one.')
-            if delimiter:
-                _check_quotes(path, raw[index:], delimiter)
-            body = [
-                (number, cells)
-                for number, cells in lines[index + 1 :]
-                if any(cells) and cells != heading and not cells[0].startswith("#")
-            ]
-            decimal = _decimal_mark([cell for _, cells in body for cell in cells], delimiter)
-            rows = []
-            for number, cells in body:
-                where = f"{path}, {label} {number}"
-                if delimiter and any(cells[len(heading) :]):
-                    raise UsageError(
-                        f"{where} has more cells than the header. Put quotes around any cell "
-                        "that holds the separator."
-                    )
-                given = {name: cell for name, cell in zip(found, cells, strict=False) if name}
-                rows.append(Row(where, dict.fromkeys(columns, "") | given, decimal))
-            pairs = list(zip(found, split, strict=True))
-            return Table(
-                rows,
-                {name: unit for name, (_, unit) in pairs if name and unit},
-                [text for name, (text, _) in pairs if text and not name],
-                frozenset(filter(None, found)),
-            )
-    raise UsageError(f"{path} has no header row. Add one that names: {', '.join(required)}.")
+    found = []
+    for sheet in _sheets(path, most_bytes):
+        ranks = [
+            rank({read_heading(cell, meanings).meaning for cell in cells[:_MOST_COLUMNS]})
+            for _, cells in sheet.lines[:_MOST_TITLES]
+        ]
+        if any(ranks):
+            found.append((max(ranks), ranks.index(max(ranks)), sheet))
+    if not found:
+        raise UsageError(f"{path} has no header row. Add one that names: {needed}.")
+    best, index, sheet = max(found, key=lambda each: each[0])
+    # A rank of 1 is only a likeness, which a cover sheet may have too.
+    rivals = [other.label for score, _, other in found if score >= min(best, 2)]
+    if not sheet.delimiter and len(rivals) > 1:
+        first, second = (label.removesuffix(", row") for label in rivals[:2])
+        raise UsageError(
+            f"{path} has a table on {first} and on {second}. Put all the rows on one sheet."
+        )
+    return _table(path, sheet, index, meanings)
 
 
-def _readings(
-    path: Path, most_bytes: int
-) -> Iterator[tuple[str, str, list[tuple[int, list[str]]]]]:
-    """Each way to read the file: a sheet at a time, or a separator at a time."""
+def _table(path: Path, sheet: _Sheet, index: int, meanings: tuple[str, ...]) -> Table:
+    header = [cell.strip() for cell in sheet.lines[index][1]]
+    if len(header) > _MOST_COLUMNS:
+        raise UsageError(f"{path} has over {_MOST_COLUMNS} columns. Save the table alone.")
+    if sheet.delimiter:
+        _check_quotes(path, sheet.lines[index:], sheet.delimiter)
+
+    def rows(lines: Lines) -> Iterator[Row]:
+        for number, raw in lines:
+            cells = [cell.strip() for cell in raw] + [""] * (len(header) - len(raw))
+            if cells != header:
+                yield Row(path, f"{sheet.label} {number}", cells, any(cells[len(header) :]))
+
+    body = list(rows(sheet.lines[index + 1 :]))
+    cells = (cell for row in body for cell in row.cells if cell)
+    decimal = decimal_mark(cells, "." if sheet.delimiter in ("", ",") else "")
+    headings = [read_heading(cell, meanings) for cell in header]
+    return Table(list(rows(sheet.lines[:index])), headings, body, decimal)
+
+
+@lru_cache(maxsize=1024)
+def read_heading(text: str, meanings: tuple[str, ...]) -> Heading:
+    """Find a heading's meaning and unit, as in "Max (µA)", "max_uA" or "最大值 Max"."""
+    if not text or len(text) > _LONGEST_HEADING:
+        return Heading(text)
+    words = " ".join(plain(text).split())
+    # Brackets hold a unit, a translation or the number of a footnote.
+    asides = [aside.strip() for aside in re.findall(r"[(\[]([^()\[\]]*)[)\]]", words)]
+    name = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", words).strip()
+    meaning = _meaning(name, meanings)
+    suffix = re.fullmatch(r"(.+?)(?: in |[ _/,]+)([^ _/,]+)", name)
+    if not meaning and suffix and (read_unit(suffix[2]) or suffix[2] == "°C"):
+        meaning, asides = _meaning(suffix[1], meanings), [*asides, suffix[2]]
+    units = [
+        aside
+        for aside in asides
+        if not re.fullmatch(r"(?:note|注)? ?\*?\d", aside, re.IGNORECASE)
+        and (read_unit(aside) or not meaning or meaning_of(aside, meanings) != meaning)
+    ]
+    return Heading(text, meaning, " ".join(units))
+
+
+def _meaning(name: str, meanings: tuple[str, ...]) -> str:
+    if meaning := meaning_of(name, meanings):
+        return meaning
+    # A heading may be in two languages. Both must say the same.
+    pieces = [piece for piece in re.split(rf"/|([{_ASIAN}]+)", name) if piece and piece.strip(" .")]
+    found = {meaning_of(piece, meanings) for piece in pieces}
+    if found == {"parameter", "item"}:
+        return "parameter"
+    return found.pop() if len(found) == 1 else ""
+
+
+def _sheets(path: Path, most_bytes: int) -> Iterator[_Sheet]:
+    """Yield each way to read the file: a sheet at a time, or a separator at a time."""
     check_size(path, most_bytes)
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        try:
+            read_text(path, most_bytes)  # some programs give this name to a text table
+        except UsageError:
+            raise UsageError(f"{path} cannot be read. Save it as xlsx or as CSV.") from None
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        for title, lines in _sheets(path, most_bytes):
-            yield f"sheet {title}, row", "", lines
+        for title, lines in read_workbook(path, most_bytes).items():
+            yield _Sheet(f"sheet {title}, row", "", lines)
         return
     text = read_text(path, most_bytes)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            lines = [(reader.line_num, cells) for cells in reader]
+            lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
         except csv.Error as error:
             raise UsageError(
                 f"{path}, line {reader.line_num}: {error}. Check the quotes."
             ) from None
-        yield "line", delimiter, lines
+        if delimiter == "|":  # a table from Markdown has a rule under its header
+            lines = [line for line in lines if "".join(line[1]).strip(":- ")]
+        yield _Sheet("line", delimiter, lines)
 
 
-def _check_quotes(path: Path, lines: list[tuple[int, list[str]]], delimiter: str) -> None:
-    """A note may have several lines, but a stray quote makes one cell of the rows after it."""
+def _check_quotes(path: Path, lines: Lines, delimiter: str) -> None:
+    """Refuse a stray quote, which makes one cell of the rows after it. A note may have lines."""
     for last, cells in lines:
         for swallowed in (line for cell in cells for line in cell.splitlines()[1:]):
-            fields = swallowed.split(delimiter)
-            if len(fields) > 1 and any(_NUMBER.match(field.strip(" '\"")) for field in fields):
+            fields = [plain(field).strip("'\"≤≥<>±= ") for field in swallowed.split(delimiter)]
+            if len(fields) > 1 and any(re.match(NUMBER, field) for field in fields):
                 first = last - "".join(cells).removesuffix("\n").count("\n")
                 raise UsageError(
                     f"{path}, line {first}: a quote opens a cell that takes in what looks like "
-                    f"another row, {swallowed[:60]!r}. Remove the quote, or keep the cell on "
+                    f"another row, {quoted(swallowed)}. Remove the quote, or keep the cell on "
                     "one line."
                 )
-
-
-def _sheets(path: Path, most_bytes: int) -> list[tuple[str, list[tuple[int, list[str]]]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        if unpacked > 10 * most_bytes:
-            raise UsageError(f"{path} unpacks to {unpacked // MEGABYTE} MB. Save the table alone.")
-        values = openpyxl.load_workbook(path, data_only=True)
-        formulas = openpyxl.load_workbook(path)
-    except (OSError, KeyError, SyntaxError, zipfile.BadZipFile) as error:
-        raise UsageError(f"{path} is not an xlsx workbook ({error}). Save it again.") from None
-    sheets = []
-    for sheet in values.worksheets:
-        rows = [[_shown(cell, formulas[sheet.title]) for cell in row] for row in sheet.iter_rows()]
-        # A cell merged down several rows belongs to each. A row with nothing else is just tall.
-        filled = [any(cells) for cells in rows]
-        for merged in sheet.merged_cells.ranges:
-            for below in range(merged.min_row, merged.max_row):
-                if filled[below]:
-                    rows[below][merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-        sheets.append((sheet.title, list(enumerate(rows, 1))))
-    return sheets
-
-
-def _shown(cell: Any, formulas: Any) -> str:
-    """A workbook's cell as a CSV would hold it."""
-    # A formula that was never calculated must not pass for an empty cell.
-    value = formulas[cell.coordinate].value if cell.value is None else cell.value
-    if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
-        return f"{100 * value:.12g} %"
-    return "" if value is None else str(value).strip()
-
-
-def _split_heading(cell: str) -> tuple[str, str]:
-    text = unicodedata.normalize("NFKC", cell)
-    found = _BRACKETED.fullmatch(text)
-    name, unit = (found[1], found[2]) if found else (text, "")
-    return re.sub(r"[\s_.-]+", " ", name.lower()).strip("# "), unit
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> str:
-    """The mark that the file's unambiguous numbers use."""
-    numbers = (found[1] for cell in cells if (found := _NUMBER.fullmatch(cell)))
-    marks = {m for n in numbers if not _GROUPED.fullmatch(n) for m in ".," if m in n}
-    if len(marks) == 1:
-        return marks.pop()
-    return "." if delimiter in ("", ",") else ""

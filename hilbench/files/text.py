@@ -1,8 +1,10 @@
-"""Bytes to text, whatever the editor or spreadsheet that saved them."""
+"""Turns bytes into text, whatever editor or spreadsheet saved them."""
 
 import codecs
 import contextlib
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Two kanji in a row, kana, or a sign whose first byte Western text does not use.
+_JAPANESE = re.compile("[\u4e00-\u9fff]{2}|[\u3000-\u30ff\uff01-\uff5eμΩ℃±≦≧]")
+_SIGNS = str.maketrans(
+    dict(zip("\u2212\u2013\u2014\u2015≦⩽≧⩾〜∼、【】", "----≤≤≥≥~~,[]", strict=True))
+    | dict.fromkeys("\u200b\ufeff", "")
 )
 
 
@@ -36,7 +44,7 @@ def check_size(path: Path, most_bytes: int) -> None:
 
 
 def detect_encoding(data: bytes) -> str:
-    """The encoding of a file, or of its first part: Unicode, else GBK or Windows-1252."""
+    """Return the encoding of a file or of its start: Unicode, GBK, Shift-JIS or Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -49,36 +57,66 @@ def detect_encoding(data: bytes) -> str:
         pass
     else:
         return "utf-8"
+    if _is_chinese(data):
+        return "gb18030"
+    return "cp932" if _is_japanese(data) else "cp1252"
+
+
+def _is_chinese(data: bytes) -> bool:
     # "µA" in Windows-1252 is also a valid GBK character, but a rare one. Everyday Chinese,
-    # with μ and Ω, stays inside GB2312, where both bytes of a character are high.
+    # with μ and Ω, stays inside GB2312. So does the "öß" of "Größe", which is taken out first.
+    data = re.sub(rb"(?<=[A-Za-z])[\xe4\xf6\xfc]\xdf", b"", data)
     text = codecs.getincrementaldecoder("gb18030")("replace").decode(data)
     wide = "".join(character for character in text if not character.isascii())
     common = len(wide.encode("gb2312", "ignore")) // 2
-    return "gb18030" if "\ufffd" not in wide and common >= 0.8 * len(wide) else "cp1252"
+    return bool(wide) and "\ufffd" not in wide and common >= 0.8 * len(wide)
+
+
+def _is_japanese(data: bytes) -> bool:
+    # A curly quote before a letter in Windows-1252 is one valid kanji, so one proves nothing.
+    text = codecs.getincrementaldecoder("cp932")("replace").decode(data)
+    return not re.search("[\ufffd\ue000-\uf8ff]", text) and bool(_JAPANESE.search(text))
 
 
 def read_text(path: Path, most_bytes: int = MEGABYTE) -> str:
-    """The file's text, with LF line ends."""
+    """Return the file's text with LF line ends. Raises UsageError if it is not text."""
     check_size(path, most_bytes)
     try:
-        data = path.read_bytes()
-        text = data.decode(detect_encoding(data))
+        return decode_text(path.read_bytes(), path)
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}. Check its permissions.") from None
+
+
+def decode_text(data: bytes, source: Path | str) -> str:
+    """Return the text of these bytes with LF line ends. `source` names them in an error."""
+    try:
+        text = data.decode(detect_encoding(data))
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise UsageError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+        raise UsageError(f"{source} is not text in a known encoding. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
+def plain(text: str) -> str:
+    """Replace full-width letters and typographic signs by those of an English keyboard."""
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+
+
+def quoted(text: str) -> str:
+    """Return a user's text in quotes, short and safe enough for a message on a terminal."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:60])
+    return f'"{shown}{"..." * (len(text) > 60)}"'
+
+
 def parse_toml(text: str, path: Path | str) -> dict[str, Any]:
-    with contextlib.suppress(tomllib.TOMLDecodeError):
+    """Return the tables of a TOML text. Raises UsageError, naming `path`, if it is not valid."""
+    with contextlib.suppress(ValueError, RecursionError):
         return tomllib.loads(text)
     try:
         # Text pasted from a web page or typed on a Chinese keyboard has blanks that TOML refuses.
         return tomllib.loads(text.replace("\u00a0", " ").replace("\u3000", " "))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise UsageError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes (single ones around a "
             "backslash), and numbers a decimal point."

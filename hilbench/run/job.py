@@ -9,7 +9,7 @@ from hilbench.chips.model import Chip
 from hilbench.errors import UsageError
 from hilbench.results.coverage import coverage
 from hilbench.results.limits import LimitSet
-from hilbench.results.limits_file import load_limits
+from hilbench.results.limits_file import LimitsFile, read_limits_file
 from hilbench.rig.setup import RigSetup, prepare
 from hilbench.run.options import Options
 from hilbench.run.plan import Plan
@@ -21,6 +21,7 @@ class Job:
     setup: RigSetup
     plan: Plan
     limits: LimitSet
+    limits_file: LimitsFile
 
     @cached_property
     def details(self) -> dict[str, Any]:
@@ -38,6 +39,8 @@ class Job:
             "pins_bonded": wiring.bonded,
             "coverage": coverage(wiring.chip),
         }
+        if self.limits_file.rows:
+            details["limits_as_read"] = self.limits_file.rows
         if self.options.temperature is not None:
             details["temperature"] = self.options.temperature
         return details
@@ -45,7 +48,9 @@ class Job:
 
 def make_job(options: Options, chip: Chip, plan: Plan) -> Job:
     """Make every check that needs no instrument. Raises UsageError if one fails."""
-    user = load_limits(options.limits, chip, plan.parameters) if options.limits else []
+    user = (
+        read_limits_file(options.limits, chip, plan.parameters) if options.limits else LimitsFile()
+    )
     setup = prepare(options.rig, chip, options.sim)
     try:
         if options.require_hardware and setup.wiring.file.simulated:
@@ -58,4 +63,4 @@ def make_job(options: Options, chip: Chip, plan: Plan) -> Job:
     except UsageError:
         setup.close()
         raise
-    return Job(options, setup, plan, LimitSet(chip, user))
+    return Job(options, setup, plan, LimitSet(chip, user.limits), user)

@@ -1,4 +1,4 @@
-"""hilbench grr."""
+"""hilbench grr: a gage study, from a table or from the stored runs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,7 @@ _LISTED = 10
 def grr(
     file: Annotated[
         Path | None,
-        typer.Argument(help="A table of part, appraiser, trial and value. Else the stored runs."),
+        typer.Argument(help="A CSV or xlsx table of the readings. Default: the stored runs."),
     ] = None,
     results: Results = "reports",
     chip: Chip = None,

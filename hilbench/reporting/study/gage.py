@@ -1,4 +1,4 @@
-"""The gage study: can the rig tell parts apart? From a table, or from stored runs."""
+"""The gage study, which shows whether the rig can tell parts apart."""
 
 import math
 import os
@@ -13,23 +13,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hilbench.errors import UsageError
-from hilbench.files.table import read_table
+from hilbench.files.text import quoted
 from hilbench.reporting import selection
 from hilbench.reporting.html.pages import write_page
 from hilbench.reporting.html.plots import SERIES, Axis, Plot
 from hilbench.reporting.output import counted
 from hilbench.reporting.stats.gage_anova import POOL_ABOVE, anova
 from hilbench.reporting.study.findings import Findings
+from hilbench.reporting.study.gage_file import read_study
 from hilbench.results.store.query import Progress, silent
 from hilbench.results.store.query_source import Source
-from hilbench.units import parse_unit
 
-_HEADINGS = {
-    "part": ("parts", "part no", "part number", "part id", "serial", "sample"),
-    "appraiser": ("appraisers", "operator", "inspector"),
-    "trial": ("trials", "repeat", "replicate", "run"),
-    "value": ("values", "measurement", "reading", "result"),
-}
 _NEEDS = "A study needs two or more parts, each measured at least twice by every appraiser."
 _DETAILED = 6
 
@@ -55,9 +49,9 @@ def gage_rr(
     simulated: bool | None = None,
     progress: Progress = silent,
 ) -> Findings:
-    """Gage R&R of `file` (part, appraiser, trial, value), or else of each stored parameter.
+    """Return the Gage R&R of a table in `file`, or else that of each stored parameter.
 
-    The summary is that of the worst parameter.
+    The summary is that of the worst parameter. Raises UsageError if the readings make no study.
     """
     if file is None:
         chosen = selection.select(results, {"chip": chip, "lot": lot}, simulated, progress)
@@ -66,7 +60,7 @@ def gage_rr(
     elif any(option is not None for option in (chip, lot, parameter, simulated)):
         raise UsageError("A file is studied whole. Give the file or a selection of runs, not both.")
     else:
-        subject, studies, notes = Path(file).name, [_from_file(Path(file))], []
+        subject, studies, notes = _from_file(Path(file))
 
     table = pd.DataFrame(map(_row, studies)).astype({"ndc": "Int64"})
     # A reading that judges nothing must not set the verdict on the rig.
@@ -115,23 +109,9 @@ def _row(study: _Study) -> dict[str, Any]:
     return row | {"verdict": verdict if row["ndc"] else "inconclusive", "judged_by": basis}
 
 
-def _from_file(path: Path) -> _Study:
-    table = read_table(path, _HEADINGS, required=_HEADINGS)
-    unit = table.header_units.get("value", "")
-    factor, unit = parse_unit(unit) or (1.0, unit)
-    cells: _Cells = defaultdict(list)
-    seen = set()
-    for row in table.rows:
-        if empty := [name for name in _HEADINGS if not row.cells[name]]:
-            raise UsageError(f"{row.where}: {empty[0]} is empty. Fill it in, or remove the row.")
-        part, appraiser, trial = (row.cells[name] for name in ("part", "appraiser", "trial"))
-        if (part, appraiser, trial) in seen:
-            raise UsageError(
-                f'{row.where} repeats trial {trial} of part "{part}" by "{appraiser}". '
-                "Remove it, or number it as another trial."
-            )
-        seen.add((part, appraiser, trial))
-        cells[part, appraiser].append(row.number("value") * factor)
+def _from_file(path: Path) -> tuple[str, list[_Study], list[str]]:
+    study = read_study(path)
+    cells: _Cells = defaultdict(list, study.cells)
     parts, appraisers = _factors(cells)
     trials = max(map(len, cells.values()), default=0)
     if len(parts) < 2 or trials < 2:
@@ -139,11 +119,13 @@ def _from_file(path: Path) -> _Study:
     for part, appraiser in product(parts, appraisers):
         if (count := len(cells[part, appraiser])) < trials:
             raise UsageError(
-                f'{path}: part "{part}" has {counted(count, "trial")} by "{appraiser}", where '
-                f"others have {trials}. Give every part the same number from every appraiser."
+                f"{path}: part {quoted(part)} has {counted(count, 'trial')} by "
+                f"{quoted(appraiser)}, where others have {trials}. "
+                "Give every part the same number from every appraiser."
             )
     values = np.array([[cells[part, who] for who in appraisers] for part in parts])
-    return _Study({"parameter": "value", "conditions": "", "unit": unit}, appraisers, values)
+    name = {"parameter": "value", "conditions": "", "unit": study.unit}
+    return path.name, [_Study(name, appraisers, values)], study.notes
 
 
 def _factors(cells: _Cells) -> tuple[list[Any], list[str]]:

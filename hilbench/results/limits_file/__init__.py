@@ -1,0 +1,167 @@
+"""Reads a user's limits from TOML or from a table. Both are checked in the same way."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hilbench.chips.catalog import load_chip, part_names
+from hilbench.chips.model import Chip, Limit
+from hilbench.errors import UsageError
+from hilbench.files.schema import suggest
+from hilbench.files.table import Row
+from hilbench.files.text import plain, quoted
+from hilbench.files.vocabulary import meaning_of
+from hilbench.results.judge import limits_text
+from hilbench.results.limits_file.conditions import Condition, conditions_in_remark, read_conditions
+from hilbench.results.limits_file.entry import Entry
+from hilbench.results.limits_file.table_entries import table_entries
+from hilbench.results.limits_file.toml_entries import toml_entries
+from hilbench.results.limits_file.values import read_values
+from hilbench.units import show
+
+_EVERY_PART = ("", "*", "ALL", "ANY", "ALLE", "全部", "所有", "通用", "全て", "すべて", "共通")
+_MOST_LIMITS = 5000
+_ROOM_TEMPERATURE = 25.0
+
+
+@dataclass(frozen=True)
+class LimitsFile:
+    """The limits for one chip, and how each row of their file was understood."""
+
+    limits: list[Limit] = field(default_factory=list)
+    # Each has `place`, `written` and `meaning`. A row that sets no limit here also has `unused`.
+    rows: list[dict[str, str]] = field(default_factory=list)
+
+
+def load_limits(path: Path, chip: Chip, plan_names: Collection[str]) -> list[Limit]:
+    """Return only the limits of `read_limits_file`."""
+    return read_limits_file(path, chip, plan_names).limits
+
+
+def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> LimitsFile:
+    """Read the file for one chip. `plan_names` are the parameters that the plan may add.
+
+    Raises UsageError for anything that is not understood, also in another chip's rows.
+    """
+    is_toml = path.suffix.lower() == ".toml"
+    entries, titles, comments = (
+        (list(toml_entries(path)), [], []) if is_toml else table_entries(path)
+    )
+    if not entries:
+        raise UsageError(f"{path} holds no limits. Add a row, or leave out --limits.")
+    if len(entries) > _MOST_LIMITS:
+        raise UsageError(
+            f"{path} holds over {_MOST_LIMITS:,} limits. Check that it is the right one."
+        )
+    chips = {name: load_chip(name) for name in part_names()} | {chip.name.upper(): chip}
+    found: dict[tuple[str, str, str], Limit] = {}
+    rows = [_unused(row, "Above the header") for row in titles]
+    stated = [(row, each) for row in titles for each in _title_conditions(row, chip)]
+    for entry in entries:
+        parts = _parts(entry, chips)
+        limit = _limit(entry, [chips[part] for part in parts] or list(chips.values()), plan_names)
+        for row, (name, value) in stated:
+            _check_remark(row.where, name, value, limit, chip)
+        for part in parts or [""]:
+            if (key := (part, limit.parameter, str(sorted(limit.when.items())))) in found:
+                raise UsageError(
+                    f"{entry.where}: {limit.parameter} already has a limit. Remove one."
+                )
+            found[key] = limit
+        rows.append({"place": entry.place, "written": entry.written, "meaning": _meaning(limit)})
+        if parts and chip.name.upper() not in parts:
+            rows[-1]["unused"] = f"For the {' and '.join(parts)}"
+    # A row for this part comes before one for every part, and so wins.
+    order = (chip.name.upper(), "")
+    limits = [limit for part in order for key, limit in found.items() if key[0] == part]
+    return LimitsFile(limits, rows + [_unused(row, "A comment") for row in comments])
+
+
+def _parts(entry: Entry, chips: Mapping[str, Chip]) -> list[str]:
+    """Return the parts that a row is for. The list is empty if it is for every part."""
+    text = plain(entry.cell("chip")).upper()
+    if text in _EVERY_PART:
+        return []
+    parts = list(dict.fromkeys(re.split(r"[\s,;/&]+", text)))
+    for part in parts:
+        if part not in chips:
+            hint = suggest(part[:40], chips)
+            raise UsageError(f"{entry.where}: there is no part {quoted(part)}. {hint}")
+    return parts
+
+
+def _limit(entry: Entry, chips: Sequence[Chip], plan_names: Collection[str]) -> Limit:
+    units = {limit.parameter: limit.unit for chip in chips for limit in chip.limits}
+    written = entry.cells["parameter"]
+    names = {_folded(name): name for name in (*plan_names, *units)}
+    if not (name := names.get(_folded(written)) or meaning_of(written, units)):
+        raise UsageError(
+            f"{entry.where}: {quoted(written)} is no parameter of the part or the plan. "
+            + suggest(_folded(written[:60]), [*units, *plan_names])
+        )
+    values, unit = read_values(entry, name, units.get(name))
+    when = read_conditions(entry, built_in=name in units)
+    limit = Limit.model_validate(
+        dict(parameter=name, unit=unit, source="user", when=when, **values)
+    )
+    if name in units and "pin" in when:
+        pins = (pin for chip in chips for pin in (*chip.pins(), "SCL", "SDA"))
+        if all(limit.conflicts({"pin": pin}) for pin in pins):
+            raise UsageError(f"{entry.where}: no pin is called {when['pin']}. Correct it.")
+    for note in entry.notes:
+        # A note that begins with a condition is most likely one, in the wrong column.
+        if re.match(r"\W?\w+ ?=", plain(note[:40])):
+            for key, value in conditions_in_remark(note):
+                _check_remark(entry.where, key, value, limit, chips[0])
+    return limit
+
+
+def _title_conditions(row: Row, chip: Chip) -> list[tuple[str, Condition]]:
+    """Return the conditions that a title states. Refuse a row of limits above the header."""
+    parameters = {limit.parameter for limit in chip.limits}
+    if row.text.startswith("#"):
+        return []
+    if parameters & set(map(_folded, row.cells)) and re.search(r", \W*\d", plain(row.text)):
+        raise UsageError(f"{row.where} looks like a limit, but is above the header. Move it down.")
+    return list(conditions_in_remark(row.text))
+
+
+def _check_remark(where: str, name: str, value: Condition, limit: Limit, chip: Chip) -> None:
+    """Refuse a limit whose title or note says that it is not for the usual conditions."""
+    usual = chip.supply.nominal_vdd if name == "vdd" else _ROOM_TEMPERATURE
+    if name not in limit.when and limit.model_copy(update={"when": {name: value}}).conflicts(
+        {name: usual}
+    ):
+        raise UsageError(
+            f"{where} says {_condition_text(name, value)} outside the conditions column, so "
+            f"{limit.parameter} would be judged at {_condition_text(name, usual)} too. Write it "
+            "in that column. If it is only a remark, begin it with #."
+        )
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", plain(name).lower())
+
+
+def _unused(row: Row, why: str) -> dict[str, str]:
+    return {"place": row.place, "written": row.text, "meaning": "", "unused": why}
+
+
+def _meaning(limit: Limit) -> str:
+    text = f"{limit.parameter}: {limits_text(limit.low, limit.high, limit.unit)}"
+    if limit.typical is not None:
+        text += f", typically {show(limit.typical, limit.unit)}"
+    conditions = ", ".join(_condition_text(*each) for each in limit.when.items())
+    return f"{text}, at {conditions}" if conditions else text
+
+
+def _condition_text(name: str, value: Condition) -> str:
+    unit = {"vdd": " V", "vlcd": " V", "temperature": " °C"}.get(name, "")
+    if not isinstance(value, tuple):
+        return f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}{unit}"
+    low, high = value
+    if math.isinf(low) or math.isinf(high):
+        return f"{name} ≤ {high:g}{unit}" if math.isinf(low) else f"{name} ≥ {low:g}{unit}"
+    return f"{name} = {low:g} to {high:g}{unit}"

@@ -1,0 +1,161 @@
+"""Reads the conditions under which a limit holds, such as "VDD=2.5~5.5V, Ta=25°C"."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from hilbench.chips.conditions import Condition
+from hilbench.errors import UsageError
+from hilbench.files.quantities import NUMBER, Quantity, Unreadable, read_span
+from hilbench.files.text import plain, quoted
+from hilbench.files.vocabulary import key, meaning_of, read_unit
+from hilbench.results.limits_file.entry import Entry
+from hilbench.results.limits_file.table_entries import CONDITION_COLUMNS
+
+_LONGEST = 500  # characters
+# What each quantity can be on any bench, with its unit.
+_QUANTITIES = {"vdd": ("V", 0, 20), "vlcd": ("V", -20, 20), "temperature": ("°C", -100, 250)}
+_CELSIUS = ("", "c", "°c", "°", "oc", "degc", "deg c", "度")
+_BITS = {"fr": 2, "sr": 2, "blk": 3, "evr": 4}  # the datasheets write these codes in binary
+_PHRASES = {
+    key(phrase): condition
+    for condition, phrases in {
+        "en=0": "display off, anzeige aus, 显示关闭, 关闭显示, 表示オフ, 表示off",
+        "en=1": "display on, anzeige an, anzeige ein, 显示开启, 显示打开, 表示オン, 表示on",
+        "lf=0": "line inversion, 行反转, ライン反転",
+        "lf=1": "frame inversion, 帧反转, フレーム反転",
+    }.items()
+    for phrase in phrases.split(",")
+}
+_DEGREES = re.compile(r"[-+≤≥<>\d][^=]*°C?", re.IGNORECASE)
+_BETWEEN = re.compile(rf"({NUMBER} ?[°A-Za-z]{{0,2}})[≤<](\w+)[≤<]")
+_NEXT = re.compile(r"(?:\s*,\s*|\s+(?:and |und |& )?)(?=[^\W\d]\w*[=≤≥<>])")
+
+
+def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
+    """Return a row's conditions, from its conditions cell and from columns such as VDD."""
+    pairs = list(_pairs(entry.where, entry.cell("conditions"), built_in))
+    for name in CONDITION_COLUMNS:
+        text, unit = plain(entry.cell(name)), entry.heading_units.get(name, "")
+        # A datasheet's table says on which supply pin a current flows. That chooses nothing.
+        if text and not (name == "pin" and text.upper() in ("VDD", "VLCD", "VSS")):
+            pairs.append((name, text + unit * (name in _QUANTITIES and text[-1].isdigit())))
+    conditions: dict[str, Condition] = {}
+    for name, text in pairs:
+        if name in conditions:
+            raise UsageError(f"{entry.where}: conditions give {name} twice. Use a row for each.")
+        try:
+            conditions[name] = _value(name, text, entry.decimal)
+        except Unreadable as problem:
+            raise UsageError(
+                f"{entry.where}: the condition {name} is {quoted(text)}, which {problem}"
+            ) from None
+    return conditions
+
+
+def conditions_in_remark(text: str) -> Iterator[tuple[str, Condition]]:
+    """Yield the supplies and temperatures that a title or a note states, as in "(VDD=5V)"."""
+    pattern = (
+        r"([^\W\d]\w*) ?[=:] ?([-+]?\d[-+\d.,~± ]*?(?:m?V|°C)(?: ?(?:~|to) ?\+?[\d.]+ ?(?:V|°C))?)"
+    )
+    for word, value in re.findall(pattern, plain(text[:_LONGEST]), re.IGNORECASE):
+        if name := meaning_of(word, ("vdd", "temperature")):
+            with suppress(Unreadable):
+                yield name, _value(name, value, ".")
+
+
+def _pairs(where: str, cell: str, built_in: bool) -> Iterator[tuple[str, str]]:
+    """Yield each condition's name and text. A text such as "≥3V" keeps its sign."""
+    for piece in _pieces(cell) if len(cell) <= _LONGEST else [""]:
+        piece = _PHRASES.get(key(piece), piece)
+        if _DEGREES.fullmatch(piece):
+            piece = f"temperature={piece}"
+        found = re.fullmatch(r"((?:\w[\w ]*[=:])+|\w[\w ]*(?=[≤≥<>]))([^=]+)", piece)
+        words = re.findall(r"[^=:]+", found[1]) if found else []
+        names = [meaning_of(word, CONDITION_COLUMNS) or word.lower() for word in words]
+        if not found or not all(re.fullmatch(r"[^\W\d]\w*", name) for name in names):
+            raise UsageError(
+                f"{where}: conditions are {quoted(piece or cell)}. Write them like "
+                "vdd=2.5~5.5V; Ta=25°C; pin=COM*. Put other words in a note column."
+            )
+        for word, name in zip(words, names, strict=True):
+            # A plan may give its own readings a condition called "t", "temp" or "stage".
+            is_clear = built_in or "°" in found[2] or not word.isascii() or word.lower() == "ta"
+            yield name if is_clear else word.lower(), found[2].strip()
+
+
+def _pieces(cell: str) -> list[str]:
+    text = plain(cell).replace("<=", "≤").replace(">=", "≥").removeprefix("@")
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1]
+    text = _BETWEEN.sub(r"\2=\1~", re.sub(r" *([=≤≥<>]) *", r"\1", text))
+    pieces: list[str] = []
+    for part in re.split(r"[;\n]", text):
+        first, *rest = re.split(r"(?<!\d),|,(?!\d)", part)
+        groups = [first]
+        for each in rest:
+            # A comma may also be inside a value, as in pin=SEG[1,A].
+            if (
+                key(each) in _PHRASES
+                or _DEGREES.fullmatch(each.strip())
+                or re.search("[=≤≥<>]", each)
+            ):
+                groups.append(each)
+            else:
+                groups[-1] += f",{each}"
+        for group in groups:
+            named = meaning_of(re.split("[=≤≥<>]", group)[0], CONDITION_COLUMNS)
+            head, sign, tail = group.partition("=") if named else ("", "", group)
+            split = _NEXT.split(tail.strip())
+            pieces += [head.strip() + sign + split[0], *split[1:]]
+    return [piece.strip(" ,") for piece in pieces if piece.strip(" ,")]
+
+
+def _value(name: str, text: str, decimal: str) -> Condition:
+    if name in _QUANTITIES:
+        return _quantity(name, re.sub(r"^(\d)[vV](\d)$", r"\1.\2", text), decimal)
+    if name in ("step", "pin"):
+        return text
+    if name in _BITS and (code := re.fullmatch(rf"(?:0b)?([01]{{{_BITS[name]}}})b?", text)):
+        return float(int(code[1], 2))
+    if number := re.fullmatch(r"([-+]?[0-9]{1,20}(?:[.,][0-9]+)?)\s*[vV]?", text):
+        return float(number[1].replace(",", "."))
+    if re.fullmatch(rf"(?:[≤≥]|{NUMBER} ?[vV]? ?~) ?{NUMBER} ?[vV]?", text):
+        return _quantity(name, text, decimal)
+    return text
+
+
+def _quantity(name: str, text: str, decimal: str) -> Condition:
+    """Return a number or an inclusive range, in volts or °C."""
+    unit, least, most = _QUANTITIES.get(name, ("V", -math.inf, math.inf))
+
+    def number(quantity: Quantity) -> float:
+        if quantity.unit.lower() in (_CELSIUS if unit == "°C" else ("",)):
+            return quantity.number
+        factor, base = read_unit(quantity.unit) or (1.0, "")
+        if base != unit:
+            raise Unreadable(f"is not in {unit}. Give one value or one range, in {unit}.")
+        return float(f"{quantity.number * factor:.12g}")
+
+    span = read_span(text, decimal)
+    if span.strict and not (span.low and span.high):
+        raise Unreadable("leaves out its own end. Write ≤ or ≥, or give a range.")
+    middle = number(span.middle) if span.middle else 0.0
+
+    def end(quantity: Quantity | None, absent: float) -> float:
+        if quantity is None:
+            return absent
+        is_share = span.relative and quantity.unit == "%"
+        size = abs(middle) * quantity.number / 100 if is_share else number(quantity)
+        return float(f"{middle + size:.12g}")
+
+    given = [end(each, 0) for each in (span.low, span.high) if each] or [middle]
+    if not all(least <= each <= most and math.isfinite(each) for each in given):
+        raise Unreadable(f"is outside {least} to {most} {unit}. Check the unit.")
+    if not (span.low or span.high):
+        return middle
+    low, high = end(span.low, -math.inf), end(span.high, math.inf)
+    if low > high:
+        raise Unreadable("goes from high to low. Give the lowest value first.")
+    return low, high

@@ -1,0 +1,143 @@
+"""Reads the rows of a limits table, and refuses any column that it cannot account for."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from hilbench.errors import UsageError
+from hilbench.files.schema import suggest
+from hilbench.files.table import Heading, Row, Table, read_heading, read_table
+from hilbench.files.text import MEGABYTE, plain, quoted
+from hilbench.files.vocabulary import meaning_of
+from hilbench.results.limits_file.entry import Entry
+
+NUMBER_COLUMNS = ("low", "typical", "high", "specification", "tolerance")
+CONDITION_COLUMNS = ("vdd", "vlcd", "temperature", "step", "pin")
+_USED = ("chip", "parameter", *NUMBER_COLUMNS, "unit", "conditions", *CONDITION_COLUMNS)
+_HARMLESS = ("item", "note", "revision", "row number")
+_MEANINGS = (*_USED, *_HARMLESS)
+_ACCEPTED = (
+    "part, parameter, min, typical, max, specification, tolerance, unit, conditions, vdd, vlcd, "
+    "temperature, step, pin and note"
+)
+_LOOKS_MEANT = re.compile(r"[-+±≤≥<>~ ]*[.,]?\d[\d.,]*\s*\S{0,12}$|\w+\s*=|CN\d", re.IGNORECASE)
+
+
+def table_entries(path: Path) -> tuple[list[Entry], list[Row], list[Row]]:
+    """Return the table's limits, the rows above its header, and its comment rows."""
+    table = _with_second_header(read_table(path, _MEANINGS, _rank, "parameter", MEGABYTE))
+    numbered = any(row.cells[0].isdecimal() for row in table.rows)
+    rows = [row for row in table.rows if not _is_comment(row, numbered)]
+    comments = [row for row in table.rows if _is_comment(row, numbered)]
+    for row in rows:
+        row.check_width()
+    used = _used_columns(path, table.headings, rows)
+    units = {name: table.headings[place].unit for name, place in used.items()}
+    entries = [
+        Entry(
+            str(path),
+            row.place,
+            row.text,
+            {name: row.cells[place] for name, place in used.items()},
+            units,
+            tuple(cell for n, cell in enumerate(row.cells) if cell and n not in used.values()),
+            table.decimal,
+        )
+        for row in rows
+    ]
+    return entries, table.titles, comments
+
+
+def _rank(meanings: set[str]) -> int:
+    has_limits = not meanings.isdisjoint(("low", "high", "specification", "typical"))
+    if "parameter" in meanings:
+        return 3 if has_limits else 2
+    if "item" in meanings:
+        return 3 if meanings & {"low", "high"} else int(has_limits)
+    return 0
+
+
+def _is_comment(row: Row, numbered: bool) -> bool:
+    """Tell a comment from a spreadsheet's error, and from rows that are numbered #1, #2."""
+    first = row.cells[0]
+    is_data = re.fullmatch(r"#N/A|#[A-Z/0]+[!?]" + r"|#\d+" * (not numbered), first)
+    return first.startswith("#") and not (is_data and any(row.cells[1:]))
+
+
+def _with_second_header(table: Table) -> Table:
+    """Join a header of two rows, as where "Limits" stands over Min, Typ and Max."""
+    if not table.rows:
+        return table
+    lower = [read_heading(cell, _MEANINGS) for cell in table.rows[0].cells]
+    if not {"low", "high"} & {heading.meaning for heading in lower}:
+        return table
+    if not all(
+        new.meaning or new.text in ("", old.text)
+        for old, new in zip(table.headings, lower, strict=False)
+    ):
+        return table
+    headings, group = [], Heading("")
+    for old, new in zip(table.headings, lower, strict=False):
+        group = old if old.text else group
+        if not new.text or new.text == old.text:
+            headings.append(old)
+        elif group.meaning in ("specification", new.meaning):
+            headings.append(replace(new, unit=new.unit or group.unit))
+        else:
+            headings.append(Heading(f"{old.text} {new.text}") if old.text else new)
+    return replace(table, headings=headings, rows=table.rows[1:])
+
+
+def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[str, int]:
+    """Return the place of each column that sets a limit."""
+    meanings = [heading.meaning for heading in headings]
+    if "parameter" not in meanings:
+        meanings[meanings.index("item")] = "parameter"
+    used: dict[str, int] = {}
+    for place, (heading, meaning) in enumerate(zip(headings, meanings, strict=True)):
+        cells = [row.cells[place] for row in rows]
+        counts = cells == [str(n) for n in range(1, len(cells) + 1)]
+        if meaning in _HARMLESS or (meaning == "step" and counts):
+            continue
+        if meaning in used:
+            raise UsageError(
+                f'{path} has two "{meaning}" columns, {quoted(headings[used[meaning]].text)} and '
+                f"{quoted(heading.text)}. Remove one."
+            )
+        if meaning in ("chip", "parameter", "conditions") and re.search(r"\d", heading.unit):
+            raise UsageError(
+                f"{path}: the heading {quoted(heading.text)} holds {quoted(heading.unit)}, which "
+                "is not understood there. Write it in each row's conditions."
+            )
+        if meaning:
+            used[meaning] = place
+        elif not heading.text:
+            _check_unheaded(place, rows)
+        elif any(cells) and not _is_note(heading.text):
+            hint = suggest(heading.text.lower(), [name for name in _USED if name not in meanings])
+            raise UsageError(
+                f"{path}: the column {quoted(heading.text)} is unknown. "
+                + (f"{hint} " if hint.startswith("Did") else "")
+                + f"The columns are {_ACCEPTED}. If it is only for people to read, begin its "
+                "heading with #."
+            )
+    return used
+
+
+def _is_note(heading: str) -> bool:
+    """Return True for a heading such as "# Cost", "Note 2" or "Approved by"."""
+    text = plain(heading)
+    last = re.findall(r"[^\W\d_]+", re.sub(r"\(.*", "", text[:80]))[-1:]
+    endings = [*last, *(word[-2:] for word in last if not word.isascii())]
+    return text.startswith("#") or any(meaning_of(word, ["note"]) for word in endings)
+
+
+def _check_unheaded(place: int, rows: list[Row]) -> None:
+    """Allow remarks and row numbers under no heading, but no limit, condition or part."""
+    for row in rows:
+        cell = row.cells[place]
+        if _LOOKS_MEANT.match(plain(cell[:80])) and not (place == 0 and cell.isdecimal()):
+            raise UsageError(
+                f"{row.where}: {quoted(cell)} is in a column with no heading. "
+                f"Give the column one of these: {_ACCEPTED}."
+            )
