@@ -1,5 +1,6 @@
-"""Everything that can be learnt from saved captures, with no rig."""
+"""Measures and judges saved captures, with no rig."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -7,9 +8,10 @@ from pathlib import Path
 
 from hilbench.chips.model import Chip
 from hilbench.errors import UsageError
-from hilbench.offline.bus_traffic import BusFindings, analyse_bus, message_text
+from hilbench.offline.bus_traffic import BusFindings, analyse_bus, analyse_log, message_text
 from hilbench.offline.channel_pins import BUS_PINS, Probe, read_probes
 from hilbench.offline.lcd_waveforms import LcdFindings, analyse_lcd
+from hilbench.offline.readers import ReadOptions, read_log_file
 from hilbench.reporting.output import counted
 from hilbench.results.records import Measurement, Verdict
 from hilbench.signals.summary import Summary, summarise
@@ -19,6 +21,9 @@ from hilbench.units import show
 
 @dataclass(frozen=True)
 class Analysis:
+    """Everything that was found in the files of one capture."""
+
+    files: Sequence[Path]
     chip: Chip | None
     channels: list[tuple[Probe, Summary]]
     lcd: LcdFindings | None
@@ -28,14 +33,14 @@ class Analysis:
 
     @property
     def verdict(self) -> Verdict:
-        """Of the readings that the capture allowed. It is no verdict on the whole part."""
+        """Return the verdict on the capture's readings. It is no verdict on the whole part."""
         found = {measurement.verdict for measurement in self.measurements}
         ranked = (Verdict.FAIL, Verdict.INVALID, Verdict.PASS)
         return next((verdict for verdict in ranked if verdict in found), Verdict.INFO)
 
     @property
     def headline(self) -> tuple[str, str]:
-        """A word and a sentence. The word is never PASS, which stands for a whole plan."""
+        """Return a word and a sentence. The word is never PASS, which stands for a whole plan."""
         tally = Counter(measurement.verdict for measurement in self.measurements)
         judged = counted(tally[Verdict.PASS] + tally[Verdict.FAIL], "judged reading")
         rest = f" {counted(tally[Verdict.INFO], 'reading')} not judged." * bool(tally[Verdict.INFO])
@@ -48,7 +53,7 @@ class Analysis:
         return "NOT JUDGED", "The capture gives no reading that can be judged."
 
     def channel_rows(self) -> list[list[str]]:
-        """Name, pin, samples, interval, minimum, maximum, levels and frequency, for people."""
+        """Return each channel's name, pin, samples, interval, range, levels and frequency."""
         rows = []
         for probe, summary in self.channels:
             unit = "V" if isinstance(probe.signal, Trace) else ""
@@ -67,10 +72,10 @@ class Analysis:
         return rows
 
     def message_rows(self) -> list[list[str]]:
-        """Time, address, direction and bytes of each I2C message, for people."""
+        """Return each I2C message's time, address, direction and bytes, as text."""
         return [
             [
-                show(message.time, "s", 6),
+                "" if math.isnan(message.time) else show(message.time, "s", 6),
                 f"0x{message.address:02X}" + "n" * (message.acks[:1] == (False,)),
                 "read" if message.read else "write",
                 message_text(message),
@@ -79,6 +84,7 @@ class Analysis:
         ]
 
     def as_json(self) -> dict[str, object]:
+        """Return what `hilbench analyze --json` prints."""
         lcd, bus = self.lcd, self.bus
         return {
             "chip": self.chip and self.chip.name,
@@ -105,10 +111,27 @@ class Analysis:
 
 
 def analyse(
-    paths: Sequence[Path], chip: Chip | None = None, pins: Sequence[str] = (), fr: int | None = None
+    paths: Sequence[Path],
+    chip: Chip | None = None,
+    pins: Sequence[str] = (),
+    fr: int | None = None,
+    options: ReadOptions | None = None,
 ) -> Analysis:
-    """`pins` are CHANNEL=PIN. `fr` is the FR code in use; without it the nearest is assumed."""
-    probes = read_probes(paths, chip, pins)
+    """Analyse the files of one capture, or one decoded log. Raises UsageError for bad input.
+
+    `pins` are CHANNEL=PIN. `fr` is the FR code in use; without it the nearest is assumed.
+    """
+    paths = list(dict.fromkeys(paths))
+    for path in paths:
+        if log := read_log_file(path):
+            if len(paths) > 1 or pins or fr is not None or options not in (None, ReadOptions()):
+                raise UsageError(
+                    f"{path} is a decoded I2C log, which has no channels. Give it alone, with no "
+                    "option about pins, units or samples."
+                )
+            found = analyse_log(chip, log)
+            return Analysis(paths, chip, [], None, found, found.measurements, found.notes)
+    probes = read_probes(paths, chip, pins, options)
     on_glass = [probe for probe in probes if probe.pin and probe.pin not in BUS_PINS]
     on_bus = {probe.pin: probe for probe in probes if probe.pin in BUS_PINS}
     if chip and not on_glass and len(on_bus) < 2:
@@ -122,7 +145,8 @@ def analyse(
     lcd = analyse_lcd(chip, on_glass, fr) if chip and on_glass else None
     bus = analyse_bus(chip, on_bus["SCL"], on_bus["SDA"]) if len(on_bus) == 2 else None
     findings = [each for each in (lcd, bus) if each]
-    notes = [note for each in findings for note in each.notes]
+    notes = list(dict.fromkeys(note for probe in probes for note in probe.notes))
+    notes += [note for each in findings for note in each.notes]
     if len(on_bus) == 1:
         notes.append(f"I2C is not decoded: only {next(iter(on_bus))} is known. Add a --pin.")
     notes += [
@@ -132,4 +156,4 @@ def analyse(
     ]
     measurements = [measurement for each in findings for measurement in each.measurements]
     channels = [(probe, summarise(probe.signal)) for probe in probes]
-    return Analysis(chip, channels, lcd, bus, measurements, notes)
+    return Analysis(paths, chip, channels, lcd, bus, measurements, notes)

@@ -1,4 +1,4 @@
-"""Decode the I2C traffic of a saved capture, and judge it against a part's timing table."""
+"""Decodes the I2C traffic of a saved capture, and judges it against a part's timing table."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from hilbench.chips.model import Chip
 from hilbench.errors import UsageError
 from hilbench.offline.channel_pins import Probe, require_one_record
 from hilbench.offline.decode import Explanation, Transfer, explain
+from hilbench.offline.readers import Log
 from hilbench.reading import Reading
 from hilbench.results.judge import judge
 from hilbench.results.limits import Bounds
@@ -17,10 +18,13 @@ from hilbench.signals.trace import Trace
 from hilbench.units import show
 
 _LONGEST = ("rise", "fall")  # the table's other times are minima
+_Limited = tuple[str, Reading, Bounds]  # a parameter, its reading and its limits
 
 
 @dataclass(frozen=True)
 class BusFindings:
+    """The messages on the bus, and what was judged and explained of them."""
+
     messages: list[i2c.Message]
     clock: float | None  # Hz
     explanation: Explanation | None
@@ -29,6 +33,7 @@ class BusFindings:
 
 
 def analyse_bus(chip: Chip | None, scl: Probe, sda: Probe) -> BusFindings:
+    """Decode SCL and SDA. With a chip, also judge their timing and explain the bytes."""
     require_one_record([scl, sda])
     messages = i2c.decode(scl.signal, sda.signal)
     if not messages:
@@ -53,37 +58,59 @@ def analyse_bus(chip: Chip | None, scl: Probe, sda: Probe) -> BusFindings:
     if chip is None:
         return BusFindings(messages, clock, None, [], notes)
 
-    measurements = list(_judge_times(chip, times, interval))
+    readings = list(_times(chip, times, interval))
     for pin, probe in (("SCL", scl), ("SDA", sda)):
         if isinstance(probe.signal, Trace):
-            measurements += _judge_levels(chip, pin, probe.signal)
+            readings += _levels(chip, pin, probe.signal)
     if absent := [name for name, _ in chip.timing if name not in times]:
         logic = not isinstance(scl.signal, Trace) and not isinstance(sda.signal, Trace)
         why = " A logic analyser shows no slopes, and switches at a level of its own." * logic
         notes.append(f"Not in this capture, so not judged: {', '.join(absent)}.{why}")
+    return _judged(chip, messages, clock, readings, notes)
+
+
+def analyse_log(chip: Chip | None, log: Log) -> BusFindings:
+    """Explain the messages of a decoded log. It has no edges, so no timing is judged."""
+    notes = [*log.notes, "This is a decoded log, so no timing or level is judged."]
+    if chip is None:
+        return BusFindings(log.messages, None, None, [], notes)
+    return _judged(chip, log.messages, None, [], notes)
+
+
+def _judged(
+    chip: Chip,
+    messages: list[i2c.Message],
+    clock: float | None,
+    readings: list[_Limited],
+    notes: list[str],
+) -> BusFindings:
     addressed = [message for message in messages if message.address == chip.address]
-    answered = [message for message in addressed if message.acks[:1] == (True,)]
     if not addressed:
-        notes.append(f"No message is addressed to the {chip.name} at 0x{chip.address:02X}.")
+        # Another device's traffic may run at another speed, and says nothing about this part.
+        notes.append(
+            f"No message is addressed to the {chip.name} at 0x{chip.address:02X}, "
+            "so nothing is judged."
+        )
+        readings = [(name, reading, Bounds()) for name, reading, _ in readings]
     if any(message.address == chip.address << 1 for message in messages):
         notes.append(f"0x{chip.address << 1:02X} is the address shifted once too often.")
     # In a read, the acknowledgements after the first are the master's.
     if missed := sum(m.acks[: 1 if m.read else None].count(False) for m in addressed):
         why = f"no ACK from 0x{chip.address:02X}; check the part's supply and its SDA line"
-        measurements.append(judge("i2c_missing_acks", Reading(missed, note=why), Bounds(high=0)))
-    transfers = [Transfer(message.data, message.read) for message in answered]
+        readings.append(("i2c_missing_acks", Reading(missed, note=why), Bounds(high=0)))
+    transfers = [Transfer(m.data, m.read) for m in addressed if m.acks[:1] == (True,)]
     explanation = explain(chip, transfers) if transfers else None
-    return BusFindings(messages, clock, explanation, measurements, notes)
+    return BusFindings(messages, clock, explanation, [judge(*each) for each in readings], notes)
 
 
 def message_text(message: i2c.Message) -> str:
-    """The bytes in hex; one that was not acknowledged is followed by an n."""
-    marks = ["" if ack else "n" for ack in message.acks[1:]] + [""]
+    """Return the bytes in hex, with an n after each one that was not acknowledged."""
+    marks = ["" if ack else "n" for ack in message.acks[1:]] + [""] * len(message.data)
     return " ".join(f"{byte:02X}{mark}" for byte, mark in zip(message.data, marks, strict=False))
 
 
 def _thresholds(chip: Chip | None, scl: Probe) -> tuple[float, float]:
-    """VIL and VIH as shares of the swing, where they lie inside it."""
+    """Return VIL and VIH as shares of the swing, where they lie inside it."""
     if chip and isinstance(scl.signal, Trace):
         base, top = shape.state_levels(scl.signal.volts)
         low, high = (volts / (top - base) for volts in chip.inputs.levels(top - base))
@@ -92,17 +119,17 @@ def _thresholds(chip: Chip | None, scl: Probe) -> tuple[float, float]:
     return 0.3, 0.7
 
 
-def _judge_levels(chip: Chip, pin: str, line: Trace) -> Iterator[Measurement]:
-    """The line's own high level stands for VDD, so only a VIH in volts can be judged."""
+def _levels(chip: Chip, pin: str, line: Trace) -> Iterator[_Limited]:
+    """Yield a line's levels. Its high level stands for VDD, so only a VIH in volts applies."""
     base, top = shape.state_levels(line.volts)
     vil, vih = chip.inputs.levels(top)
     low, high = (Reading(volts, "V", conditions={"pin": pin}) for volts in (base, top))
-    yield judge("i2c_low_level", low, Bounds(high=vil, unit="V", source="datasheet"))
+    yield "i2c_low_level", low, Bounds(high=vil, unit="V", source="datasheet")
     if chip.inputs.unit == "V":
-        yield judge("i2c_high_level", high, Bounds(low=vih, unit="V", source="datasheet"))
+        yield "i2c_high_level", high, Bounds(low=vih, unit="V", source="datasheet")
 
 
-def _judge_times(chip: Chip, times: dict[str, float], interval: float) -> Iterator[Measurement]:
+def _times(chip: Chip, times: dict[str, float], interval: float) -> Iterator[_Limited]:
     section = next((row.section for row in chip.rows if "SCL" in row.row), "")
     for name, limit in chip.timing:
         if name not in times:
@@ -117,4 +144,4 @@ def _judge_times(chip: Chip, times: dict[str, float], interval: float) -> Iterat
                 f"against a limit of {show(limit, 's')}"
             )
             reading = replace(reading, unjudged=why)
-        yield judge(f"i2c_{name}", reading, bounds)
+        yield f"i2c_{name}", reading, bounds

@@ -1,4 +1,4 @@
-"""Which channel of the saved files was on which pin."""
+"""Works out which channel of the saved files was on which pin."""
 
 import re
 from collections import Counter
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hilbench.chips.model import Chip
 from hilbench.errors import UsageError
-from hilbench.offline.readers import read_capture
+from hilbench.offline.readers import ReadOptions, read_capture
 from hilbench.signals.logic import Logic
 from hilbench.signals.trace import Trace
 
@@ -22,17 +22,23 @@ class Probe:
     name: str
     file: Path
     signal: Trace | Logic
+    notes: Sequence[str] = ()
     pin: str = ""
 
 
-def read_probes(paths: Sequence[Path], chip: Chip | None, choices: Sequence[str]) -> list[Probe]:
-    """`choices` are CHANNEL=PIN. A channel that is named after a pin needs none."""
+def read_probes(
+    paths: Sequence[Path],
+    chip: Chip | None,
+    choices: Sequence[str],
+    options: ReadOptions | None = None,
+) -> list[Probe]:
+    """Read the files. `choices` are CHANNEL=PIN; a channel named after its pin needs none."""
     pins = [*BUS_PINS, *(chip.pins() if chip else ())]
     wanted = [_parse_choice(choice, chip, pins) for choice in choices]
     probes = [
-        Probe(channel.name, path, channel.signal)
+        Probe(channel.name, path, channel.signal, channel.notes)
         for path in dict.fromkeys(paths)
-        for channel in read_capture(path)
+        for channel in read_capture(path, options)
     ]
     probes = _named_apart(probes)
 
@@ -52,7 +58,7 @@ def read_probes(paths: Sequence[Path], chip: Chip | None, choices: Sequence[str]
 
 
 def require_one_record(probes: Sequence[Probe]) -> None:
-    """Pins can be compared only if they were recorded together."""
+    """Raise UsageError unless the pins were recorded together, and so can be compared."""
     first = probes[0]
     for other in probes[1:]:
         a, b = first.signal, other.signal
@@ -79,7 +85,7 @@ def _parse_choice(choice: str, chip: Chip | None, pins: list[str]) -> tuple[str,
 
 
 def _named_apart(probes: list[Probe]) -> list[Probe]:
-    """Channels that share a name get their file's in front, and failing that a number behind."""
+    """Put the file's name before a name that channels share, and if needed a number after it."""
     counts = Counter(_key(probe.name) for probe in probes)
     seen: Counter[str] = Counter()
     renamed = []
@@ -92,7 +98,7 @@ def _named_apart(probes: list[Probe]) -> list[Probe]:
 
 
 def _key(name: str) -> str:
-    """CH1, "Ch 1", "Channel 1", C1 and 1 are one name."""
+    """Return the form in which CH1, "Ch 1", "Channel 1", C1 and 1 are one name."""
     return re.sub(r"(^|:)(?:channel|chan|ch|c)(?=\d+$)", r"\1", "".join(name.casefold().split()))
 
 

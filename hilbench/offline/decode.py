@@ -1,15 +1,11 @@
-"""What a firmware's bytes do to a part, and where they do something that it may not expect."""
+"""Explains what a firmware's bytes do to a part, and warns where that may not be meant."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hilbench.chips import codec
 from hilbench.chips.model import Chip
-from hilbench.errors import UsageError
-
-_WORD = re.compile(r"0x([0-9a-f]{1,2})|(?:0x)?((?:[0-9a-f]{2})+)h?", re.IGNORECASE)
-_ROHM = "ROHM's BU9792 and BU9796"
+from hilbench.offline.related_parts import bl55072_trap, gy1401_trap, loads_address, rohm_traps
 
 
 @dataclass(frozen=True)
@@ -18,6 +14,11 @@ class Transfer:
 
     data: bytes
     read: bool = False
+
+    @property
+    def text(self) -> str:
+        """Return the bytes in hex, after the word "read" if the part sent them."""
+        return "read " * self.read + self.data.hex(" ").upper()
 
 
 @dataclass(frozen=True)
@@ -31,19 +32,22 @@ class Step:
     fields: dict[str, int]
 
     def cells(self) -> list[str]:
-        """As a table's row: transaction, bytes, name, fields and meaning."""
+        """Return a table's row: transaction, bytes, name, fields and meaning."""
         fields = " ".join(f"{name}={value}" for name, value in self.fields.items())
         return [str(self.transaction), self.data.hex(" ").upper(), self.name, fields, self.meaning]
 
 
 @dataclass(frozen=True)
 class Explanation:
+    """What a series of transfers did to the part."""
+
     steps: list[Step]
     registers: dict[str, int]  # at the end, counting from the state after a reset
     pixels: dict[str, list[int]]  # of the cells written, COM0 first
     warnings: list[str]
 
     def as_json(self) -> dict[str, object]:
+        """Return the commands, registers, pixels and warnings as plain values."""
         commands = [vars(step) | {"data": list(step.data)} for step in self.steps]
         return {
             "commands": commands,
@@ -51,26 +55,6 @@ class Explanation:
             "pixels": self.pixels,
             "warnings": self.warnings,
         }
-
-
-def parse_transfers(text: str) -> list[Transfer]:
-    """Writes from hex such as "EA BE | E8 00 FF", or from a C array's "{0xEA, 0xBE}"."""
-    transfers = []
-    for part in re.split(r"[|;]", text):
-        data = b""
-        for word in re.findall(r"[^\s,{}\[\]]+", part):
-            found = _WORD.fullmatch(word)
-            if not found:
-                raise UsageError(
-                    f'{word[:20]!r} is not a hex byte. Write two digits a byte, and "|" between '
-                    'transactions: "EA BE | E8 00 FF".'
-                )
-            data += bytes.fromhex((found[1] or found[2]).zfill(2))
-        if data:
-            transfers.append(Transfer(data))
-    if not transfers:
-        raise UsageError('There are no bytes to decode. Give them in hex: "EA BE | E8 00 FF".')
-    return transfers
 
 
 def explain(chip: Chip, transfers: Iterable[Transfer]) -> Explanation:
@@ -86,12 +70,15 @@ def explain(chip: Chip, transfers: Iterable[Transfer]) -> Explanation:
 
 
 class _Part:
+    """Follows the part's registers, address counter and display data, byte by byte."""
+
     def __init__(self, chip: Chip) -> None:
         self.chip = chip
         self.registers = {int(address, 16): bits for address, bits in chip.registers.items()}
         self.values = codec.reset_values(chip)
         self.counter = 0
         self.latch_is_fresh = False  # the high address bits were sent since the last ADSET
+        self.lone_p5 = ""  # the warning for an ICSET with P5, unless its ADSET comes next
         self.was_on = False
         self.transaction = 0
         self.cells: dict[int, int] = {}
@@ -99,7 +86,8 @@ class _Part:
         self.warnings: dict[str, None] = {}
 
     def warn(self, text: str) -> None:
-        self.warnings[text] = None
+        if text:
+            self.warnings[text] = None
 
     def add(
         self, data: bytes, name: str, meaning: str, fields: dict[str, int] | None = None
@@ -116,6 +104,7 @@ class _Part:
             self.command(byte, data[place + 1 : place + 2] if byte & codec.CONTINUE else b"")
             if not byte & codec.CONTINUE:
                 if data[place + 1 :]:
+                    self.warn(gy1401_trap(self.chip, byte))
                     self.store(data[place + 1 :])
                 return
 
@@ -127,6 +116,9 @@ class _Part:
             return
         name, layout = found
         carried = layout.unpack(byte, {})
+        if not loads_address(layout):
+            self.warn(self.lone_p5)
+        self.lone_p5 = bl55072_trap(self.chip, byte)
         self.values = codec.execute(self.chip, self.values, byte)
         self.was_on |= bool(self.values["en"])
         if carried.get("rst"):
@@ -136,7 +128,7 @@ class _Part:
                     f"{byte:02X} sets other bits together with RST. Send the reset alone, as "
                     f"{alone.hex().upper()}, and then the rest."
                 )
-        elif _loads_address(layout):
+        elif loads_address(layout):
             meaning = self.load_address(byte, carried["p"])
         else:
             self.latch_is_fresh |= "p" in carried
@@ -145,7 +137,7 @@ class _Part:
             )
             meaning = ", ".join(filter(None, meanings))
         self.add(bytes([byte]), name, meaning, _named_fields(self.chip, layout, byte))
-        for warning in _porting_traps(self.chip, byte, following):
+        for warning in rohm_traps(self.chip, byte, following):
             self.warn(warning)
 
     def load_address(self, byte: int, low_bits: int) -> str:
@@ -197,6 +189,7 @@ class _Part:
         self.counter = end
 
     def finish(self) -> Explanation:
+        self.warn(self.lone_p5)
         if not self.was_on:
             on = codec.encode(self.chip, self.values | {"en": 1}, ["en"]).hex().upper()
             self.warn(
@@ -216,10 +209,6 @@ class _Part:
         )
 
 
-def _loads_address(layout: codec.Layout) -> bool:
-    return (0, "p", 0) in layout.bits
-
-
 def _span(places: range) -> str:
     if len(places) < 2:
         return f"SEG{places[0]}" if places else "no SEG"
@@ -227,7 +216,7 @@ def _span(places: range) -> str:
 
 
 def _named_fields(chip: Chip, layout: codec.Layout, byte: int) -> dict[str, int]:
-    """A field that another command completes keeps its low bits whole, and names the rest."""
+    """Return a command's fields. The high bits of a field that is split are named one by one."""
     fields = {}
     for name, value in layout.unpack(byte, {}).items():
         bits = [bit for _, each, bit in layout.bits if each == name]
@@ -256,44 +245,3 @@ def _meaning(chip: Chip, name: str, value: int) -> str:
             return f"the next ADSET counts from {value & ~0x1F:02X}h"
     flags = {"ulp": "ultra-low power", "aon": "all pixels on", "aoff": "all pixels off"}
     return flags[name] if value else ""
-
-
-def _porting_traps(chip: Chip, byte: int, following: bytes) -> list[str]:
-    """Bytes that mean something else on the ROHM parts whose command set the 4-COM parts took."""
-    found = codec.find_command(chip, byte)
-    if chip.coms != 4 or found is None:
-        return []
-    name, layout = found
-    carried = layout.unpack(byte, {})
-    traps = []
-    if name == "APCTL" and carried["evr"]:
-        traps.append(
-            f"{byte:02X} sets EVR[3], which cuts the drive to {chip.drive_share(8):g} or less. On "
-            f"{_ROHM} that bit is a fixed 1. For full contrast send {byte & ~4:02X}."
-        )
-    if name == "DISCTL" and carried["fr"] == 3:
-        traps.append(
-            f"{byte:02X} sets FR=11: the fastest frame rate here, {chip.rates.frame[3]:g} Hz, but "
-            f"the slowest on {_ROHM}. The slowest here is FR=10."
-        )
-    if name == "MODSET" and byte & 4:
-        traps.append(
-            f"{byte:02X} sets MODSET bit 2: 1/2 bias on {_ROHM}, but nothing here. "
-            "The bias stays 1/3."
-        )
-    if name == "BLKCTL" and carried["blk"]:
-        traps.append(
-            f"{byte:02X} blinks at {chip.rates.blink[carried['blk']]:g} Hz. "
-            f"The blink codes of {_ROHM} differ."
-        )
-    if name == "ICSET" and byte & 1:
-        is_p6 = bool(carried["p"] & 0x40)
-        # P6 is plainly meant when an address that needs it comes next.
-        after = codec.find_command(chip, following[0]) if following else None
-        addresses = after is not None and _loads_address(after[1])
-        if not (is_p6 and addresses and chip.segs > 0x40):
-            effect = "address bit P6, which adds 40h to every address" if is_p6 else "unused"
-            traps.append(
-                f"{byte:02X} sets ICSET bit 0: the external clock on {_ROHM}, but here {effect}."
-            )
-    return traps

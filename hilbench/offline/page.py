@@ -1,4 +1,4 @@
-"""The report on a saved capture."""
+"""Writes the report on a saved capture."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,8 @@ _COLUMNS = 400
 
 
 def write_capture_page(path: Path, analysis: Analysis) -> None:
-    files = dict.fromkeys(probe.file.name for probe, _ in analysis.channels)
+    """Write the analysis as one HTML page."""
+    files = dict.fromkeys(file.name for file in analysis.files)
     write_page(
         path,
         "capture.html",

@@ -1,6 +1,7 @@
 """Ways in which editors and spreadsheets save the same text."""
 
 import codecs
+from pathlib import Path
 
 SAVED = {
     "utf-8": lambda text: text.encode(),
@@ -16,3 +17,6 @@ SAVED = {
     "empty lines": lambda text: ("\n\n" + text.replace("\n", "\n\n")).encode(),
     "no last line end": lambda text: text.rstrip().encode(),
 }
+
+# Small synthetic files, laid out as instruments and people save them.
+CASES = Path(__file__).parent / "cases"

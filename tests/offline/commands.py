@@ -11,5 +11,5 @@ _app.command()(analyze)
 _app.command()(decode)
 
 
-def run(*arguments):
-    return CliRunner().invoke(_app, list(map(str, arguments)), catch_exceptions=False)
+def run(*arguments, stdin=None):
+    return CliRunner().invoke(_app, list(map(str, arguments)), stdin, catch_exceptions=False)

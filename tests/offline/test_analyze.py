@@ -220,3 +220,11 @@ def test_a_bus_that_never_reaches_the_parts_thresholds_fails(scope, part, low, h
     lines = [replace(line, volts=low + line.volts * (high - low) / 3.3) for line in lines]
     found = analysed(scope(*lines, names=["scl", "sda"]), "--chip", part, exit_code=len(failed))
     assert [name for name, verdict in verdicts(found) if verdict == "fail"] == failed
+
+
+@pytest.mark.parametrize("quarter", [3e-6, 0.66e-6])
+def test_traffic_that_never_addresses_the_part_is_not_judged(scope, quarter):
+    path = bus(scope, "S A0 00 P S A0 01 P", quarter=quarter)
+    found = analysed(path, "--chip=CN91C4S48", exit_code=3)
+    assert {verdict for _, verdict in verdicts(found)} == {"info"}
+    assert "NOT JUDGED" in run("analyze", path, "--chip=CN91C4S48").stdout

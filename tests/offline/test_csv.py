@@ -86,7 +86,7 @@ def test_every_layout_gives_the_same_samples(save, layout):
 
 
 def test_columns_without_a_header_are_numbered(save):
-    assert [c.name for c in read_capture(save(text([], "{t:e},{v},{mv}")))] == ["CH1", "CH2"]
+    assert [c.name for c in read_capture(save(text([], "{t:e},{v},-{v}")))] == ["CH1", "CH2"]
 
 
 def test_tektronix_channels_side_by_side_keep_their_names(save):

@@ -6,12 +6,13 @@ import pytest
 
 from hilbench.chips.catalog import load_chip
 from hilbench.errors import UsageError
-from hilbench.offline.decode import Transfer, explain, parse_transfers
+from hilbench.offline.decode import Transfer, explain
+from hilbench.offline.pasted import read_pasted
 from tests.offline.commands import run
 
 
 def explained(part, text):
-    return explain(load_chip(part), parse_transfers(text))
+    return explain(load_chip(part), read_pasted(text).transfers)
 
 
 def test_json_gives_registers_pixels_and_warnings():
@@ -92,10 +93,10 @@ def test_a_register_read_is_split_into_its_fields():
 
 @pytest.mark.parametrize("text", ["ea 0b|00", "{0xEA, 0xB}; {0x00}", "EAh 0Bh\n| 00 |", "EA0B|00"])
 def test_bytes_may_be_spelt_as_in_source_code(text):
-    assert [each.data for each in parse_transfers(text)] == [b"\xea\x0b", b"\0"]
+    assert [each.data for each in read_pasted(text).transfers] == [b"\xea\x0b", b"\0"]
 
 
 @pytest.mark.parametrize("text", ["", " | ", "EA G1", "124", "E"])
 def test_what_is_not_hex_bytes_is_refused(text):
     with pytest.raises(UsageError, match="EA BE"):
-        parse_transfers(text)
+        read_pasted(text)

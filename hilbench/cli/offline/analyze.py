@@ -20,7 +20,9 @@ _FR_CODES = {spelling: code for code in range(4) for spelling in (str(code), f"{
 def analyze(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Scope or logic analyser files of one capture."),
+        typer.Argument(
+            metavar="FILE...", help="Scope or logic analyser files of one capture, or an I2C log."
+        ),
     ],
     chip: Annotated[
         str | None, typer.Option(metavar="PART", help="Judge against this part's datasheet.")
@@ -33,6 +35,18 @@ def analyze(
         str | None,
         typer.Option(metavar="CODE", help="The FR setting, 00 to 11. Default: the nearest."),
     ] = None,
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="For a CSV that states none: s, ms, us, ns.")
+    ] = None,
+    voltage_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="For a CSV that states none: V, mV.")
+    ] = None,
+    sample_interval: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For a CSV with no times: 2us, or 500kHz.")
+    ] = None,
+    segment: Annotated[
+        int | None, typer.Option(metavar="N", help="Which segment of a sequence record, from 1.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write an HTML report.")
     ] = None,
@@ -41,6 +55,7 @@ def analyze(
     """Measure saved captures: channels, LCD waveforms and I2C traffic."""
     from hilbench.chips.catalog import load_chip
     from hilbench.offline.analyze import analyse
+    from hilbench.offline.readers import ReadOptions
     from hilbench.reporting.output import json_text
 
     if fr is not None and fr not in _FR_CODES:
@@ -48,7 +63,8 @@ def analyze(
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"-o {output}: the report is a web page. End its name with .html.")
     part = None if chip is None else load_chip(chip)
-    analysis = analyse(files, part, pin or (), _FR_CODES.get(fr or ""))
+    options = ReadOptions.from_text(time_unit, voltage_unit, sample_interval, segment)
+    analysis = analyse(files, part, pin or (), _FR_CODES.get(fr or ""), options)
     if as_json:
         typer.echo(json_text(analysis.as_json()), nl=False)
     else:
@@ -70,10 +86,11 @@ def _print(analysis: "Analysis") -> None:
     from hilbench.results.records import conditions_text
 
     out = console()
-    print_rows(
-        ["Channel", "Pin", "Samples", "Interval", "Min", "Max", "Levels", "Frequency"],
-        [list(map(printable, row)) for row in analysis.channel_rows()],
-    )
+    if analysis.channels:
+        print_rows(
+            ["Channel", "Pin", "Samples", "Interval", "Min", "Max", "Levels", "Frequency"],
+            [list(map(printable, row)) for row in analysis.channel_rows()],
+        )
     if lcd := analysis.lcd:
         rate = show(lcd.timing.frame_hz, "Hz", 5)
         out.print(f"LCD: {rate}, {lcd.timing.inversion} inversion, {show(lcd.drive, 'V')} of drive")

@@ -1,6 +1,7 @@
 """hilbench decode: what a firmware's bytes do to a part."""
 
 import itertools
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,8 +20,9 @@ def decode(
     traffic: Annotated[
         list[str],
         typer.Argument(
-            metavar="BYTES",
-            help='Hex bytes without the address, "|" between transactions: "EA BE | E8 00 FF".',
+            metavar="BYTES|FILE",
+            help='Hex bytes without the address, as in "EA BE | E8 00 FF", a C array or an '
+            "analyser's log. Or a file of these, or - for standard input.",
         ),
     ],
     chip: Annotated[str, typer.Option(metavar="PART", help="The part that receives them.")],
@@ -28,17 +30,30 @@ def decode(
 ) -> None:
     """Explain the bytes that firmware sends: commands, registers, pixels and mistakes."""
     from hilbench.chips.catalog import load_chip
-    from hilbench.offline.decode import explain, parse_transfers
-    from hilbench.reporting.output import json_text
+    from hilbench.files.text import decode_text
+    from hilbench.offline.decode import explain
+    from hilbench.offline.pasted import MOST_BYTES, read_arguments, read_pasted
+    from hilbench.reporting.output import json_text, printable
 
-    explanation = explain(load_chip(chip), parse_transfers(" ".join(traffic)))
-    if as_json:
-        typer.echo(json_text(explanation.as_json()), nl=False)
+    part = load_chip(chip)
+    if traffic == ["-"]:
+        text = decode_text(sys.stdin.buffer.read(MOST_BYTES + 1), "Standard input")
+        pasted = read_pasted(text, part.address)
     else:
-        print_explanation(explanation)
+        pasted = read_arguments(traffic, part.address)
+    explanation = explain(part, pasted.transfers)
+    if as_json:
+        typer.echo(json_text(pasted.as_json() | explanation.as_json()), nl=False)
+        return
+    shown = [transfer.text for transfer in pasted.transfers[:_MOST_ROWS]]
+    more = ["..."] * (len(pasted.transfers) > _MOST_ROWS)
+    for line in (f"Read as: {' | '.join(shown + more)}", *pasted.notes, ""):
+        console().print(printable(line), soft_wrap=True)
+    print_explanation(explanation)
 
 
 def print_explanation(explanation: "Explanation") -> None:
+    """Print the commands, the final registers, the pixels and the warnings."""
     out = console()
     rows = [step.cells() for step in explanation.steps]
     print_rows(["#", "Bytes", "Command", "Fields", "Meaning"], rows)
@@ -51,7 +66,7 @@ def print_explanation(explanation: "Explanation") -> None:
 
 
 def print_rows(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A table without its empty columns. A narrow terminal folds cells and never cuts them."""
+    """Print a table without its empty columns. A narrow terminal folds cells, and cuts none."""
     from rich.table import Column, Table
 
     used = [any(cells) for cells in zip(*rows, strict=True)]
@@ -69,6 +84,8 @@ def print_rows(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_pixels(pixels: Mapping[str, Sequence[int]]) -> None:
+    """Print a map with a column for each SEG and a row for each COM."""
+
     def line(label: str, cells: Iterable[str]) -> None:
         console().print(f"{label:<5}" + "".join(f"{cell:>3}" for cell in cells))
 

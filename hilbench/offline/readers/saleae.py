@@ -1,4 +1,4 @@
-"""Saleae Logic 2 binary exports, version 0: one channel a file, named by the file."""
+"""Reads Saleae Logic 2 binary exports of version 0. Each file is one channel, and names it."""
 
 import struct
 from pathlib import Path

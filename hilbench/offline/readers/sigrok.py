@@ -1,4 +1,4 @@
-"""sigrok session files, versions 1 and 2: a zip of INI-like metadata and raw samples."""
+"""Reads sigrok sessions of versions 1 and 2, which are zip files of settings and raw samples."""
 
 import re
 import zipfile
@@ -72,7 +72,7 @@ def _channels(path: Path, archive: zipfile.ZipFile) -> list[Channel]:
 
 
 def _chunks(path: Path, archive: zipfile.ZipFile, stem: str) -> list[zipfile.ZipInfo]:
-    """Version 1 keeps the samples in one member, version 2 in several, numbered from 1."""
+    """Return the members that hold the samples. Version 1 has one, and version 2 has several."""
     names = set(archive.namelist())
     count = sum(name.startswith(f"{stem}-") for name in names)
     wanted = [f"{stem}-{number + 1}" for number in range(count)] or [stem]

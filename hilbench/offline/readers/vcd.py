@@ -1,4 +1,4 @@
-"""Value change dumps (IEEE 1364, section 18). Only one-bit signals are read."""
+"""Reads value change dumps (IEEE 1364, section 18). Only one-bit signals are read."""
 
 import itertools
 import re
@@ -55,7 +55,7 @@ def read_vcd(path: Path) -> list[Channel]:
 def _changes(
     path: Path, words: Iterator[str], codes: set[str]
 ) -> tuple[dict[str, dict[int, bool]], int, int]:
-    """Each signal's level by time, and the first and the last time."""
+    """Return each signal's level by time, and the first and the last time."""
     changes: dict[str, dict[int, bool]] = {code: {} for code in codes}
     begin, now = None, 0
     for word in words:

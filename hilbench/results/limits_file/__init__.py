@@ -1,12 +1,12 @@
 """Reads a user's limits from TOML or from a table. Both are checked in the same way."""
 
-import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hilbench.chips.catalog import load_chip, part_names
+from hilbench.chips.conditions import Condition, condition_text, meets
 from hilbench.chips.model import Chip, Limit
 from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
@@ -14,7 +14,7 @@ from hilbench.files.table import Row
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of
 from hilbench.results.judge import limits_text
-from hilbench.results.limits_file.conditions import Condition, conditions_in_remark, read_conditions
+from hilbench.results.limits_file.conditions import conditions_in_remark, read_conditions
 from hilbench.results.limits_file.entry import Entry
 from hilbench.results.limits_file.table_entries import table_entries
 from hilbench.results.limits_file.toml_entries import toml_entries
@@ -131,9 +131,7 @@ def _title_conditions(row: Row, chip: Chip) -> list[tuple[str, Condition]]:
 def _check_remark(where: str, name: str, value: Condition, limit: Limit, chip: Chip) -> None:
     """Refuse a limit whose title or note says that it is not for the usual conditions."""
     usual = chip.supply.nominal_vdd if name == "vdd" else _ROOM_TEMPERATURE
-    if name not in limit.when and limit.model_copy(update={"when": {name: value}}).conflicts(
-        {name: usual}
-    ):
+    if name not in limit.when and not meets(name, usual, value):
         raise UsageError(
             f"{where} says {_condition_text(name, value)} outside the conditions column, so "
             f"{limit.parameter} would be judged at {_condition_text(name, usual)} too. Write it "
@@ -158,10 +156,7 @@ def _meaning(limit: Limit) -> str:
 
 
 def _condition_text(name: str, value: Condition) -> str:
-    unit = {"vdd": " V", "vlcd": " V", "temperature": " °C"}.get(name, "")
-    if not isinstance(value, tuple):
-        return f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}{unit}"
-    low, high = value
-    if math.isinf(low) or math.isinf(high):
-        return f"{name} ≤ {high:g}{unit}" if math.isinf(low) else f"{name} ≥ {low:g}{unit}"
-    return f"{name} = {low:g} to {high:g}{unit}"
+    unit = {"vdd": "V", "vlcd": "V", "temperature": "°C"}.get(name, "")
+    return f"{name} = " + re.sub(
+        r"(\d)($| or )", rf"\1 {unit}\2" if unit else r"\1\2", condition_text(value)
+    )

@@ -30,6 +30,11 @@ _PHRASES = {
 }
 _DEGREES = re.compile(r"[-+≤≥<>\d][^=]*°C?", re.IGNORECASE)
 _BETWEEN = re.compile(rf"({NUMBER} ?[°A-Za-z]{{0,2}})[≤<](\w+)[≤<]")
+_IN_REMARK = re.compile(
+    r"([^\W\d]\w{0,30}) ?[=:] ?([-+]?\d[-+\d.,~± ]{0,20}?(?:m?V|°C)"
+    r"(?: ?(?:~|to) ?\+?[\d.]+ ?(?:V|°C)| ?± ?[\d.]+ ?%)?)",
+    re.IGNORECASE,
+)
 _NEXT = re.compile(r"(?:\s*,\s*|\s+(?:and |und |& )?)(?=[^\W\d]\w*[=≤≥<>])")
 
 
@@ -56,10 +61,7 @@ def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
 
 def conditions_in_remark(text: str) -> Iterator[tuple[str, Condition]]:
     """Yield the supplies and temperatures that a title or a note states, as in "(VDD=5V)"."""
-    pattern = (
-        r"([^\W\d]\w*) ?[=:] ?([-+]?\d[-+\d.,~± ]*?(?:m?V|°C)(?: ?(?:~|to) ?\+?[\d.]+ ?(?:V|°C))?)"
-    )
-    for word, value in re.findall(pattern, plain(text[:_LONGEST]), re.IGNORECASE):
+    for word, value in _IN_REMARK.findall(plain(text[:_LONGEST])):
         if name := meaning_of(word, ("vdd", "temperature")):
             with suppress(Unreadable):
                 yield name, _value(name, value, ".")

@@ -1,0 +1,189 @@
+"""Reads the bytes of source code: C arrays, Python lists and Arduino's Wire calls.
+
+Nothing is run. A byte is a number or a #define, or several of them joined by | + << and the like.
+"""
+
+import operator
+import re
+from collections.abc import Callable
+
+from hilbench.errors import UsageError
+from hilbench.files.text import quoted
+
+_COMMENT = re.compile(
+    r"/\*.*?(?:\*/|\Z)|//[^\n]*|#(?! *(?:define|if|ifdef|ifndef|elif|else|endif)\b)[^\n]*",
+    re.DOTALL,
+)
+_TOKEN = re.compile(r"""b?["'](?:\\x[0-9a-fA-F]{2})+["']|\w+(?:\.\w+)*|<<|>>|\S""")
+_CAST = re.compile(r"\( *(?:u?int8_t|u8|uint8|byte|uchar|(?:unsigned +)?char) *\)", re.IGNORECASE)
+_DECLARATION = re.compile(r"[A-Za-z_][\w *:.<>]*((?:\[[^\[\]]*\] *)*)[\w ]*= *")
+_CLOSERS = {"{": "}", "[": "]", "(": ")"}
+# From the loosest to the tightest.
+_OPERATORS: list[dict[str, Callable[[int, int], int]]] = [
+    {"|": operator.or_},
+    {"^": operator.xor},
+    {"&": operator.and_},
+    {"<<": lambda a, b: a << min(abs(b), 32), ">>": lambda a, b: a >> abs(b)},
+    {"+": operator.add, "-": operator.sub},
+]
+_DEEPEST = 20
+_MOST_TOKENS = 500_000
+_ADVICE = 'Give the array alone, or its bytes in hex: "EA BE | E8 00 FF".'
+
+
+def without_comments(text: str) -> str:
+    """Remove the comments of C and Python, and lines such as #include."""
+    return _COMMENT.sub(" ", text)
+
+
+def read_source(code: str, address: int, notes: list[str]) -> list[bytes]:
+    """Return the bytes of each innermost list, which is one transaction. May add to `notes`."""
+    code = _CAST.sub("", code.replace("\\\n", " "))
+    if branch := re.search(r"# *(?:if|elif|else)\w*", code):
+        raise UsageError(f"{branch[0]} makes the bytes depend on the build. {_ADVICE}")
+    define = re.compile(r"# *define +(\w+)[ \t]+([^\n]*)")
+    names = {name: _TOKEN.findall(value) for name, value in define.findall(code)}
+    parser = _Parser(names, address, notes)
+    for statement in define.sub("", code).split(";"):
+        parser.statement(statement.strip())
+    if parser.sending is not None:
+        raise UsageError("A beginTransmission has no endTransmission. Give the whole transaction.")
+    return parser.transactions
+
+
+class _Parser:
+    """Reads statements, and gathers the transactions that they hold."""
+
+    def __init__(self, names: dict[str, list[str]], address: int, notes: list[str]) -> None:
+        self.names, self.address, self.notes = names, address, notes
+        self.transactions: list[bytes] = []
+        self.sending: bytearray | None = None  # between Arduino's begin and endTransmission
+        self.tokens: list[str] = []  # those still to read, the next one last
+        self.budget = _MOST_TOKENS
+
+    def statement(self, text: str) -> None:
+        if call := re.fullmatch(r"\w+\.(\w+) *\((.*)\)", text[:1000]):
+            self.tokens = _TOKEN.findall(call[2])[::-1]
+            if call[1] in ("beginTransmission", "write", "endTransmission"):
+                self.wire_call(call[1])
+                return
+        # Python needs no semicolon between its assignments.
+        for part in re.split(r"\n(?=[ \t]*\w+ *=)", text):
+            head, equals, _ = part.partition("=")
+            declared = _DECLARATION.fullmatch(" ".join(head[:300].split()) + equals)
+            self.tokens = _TOKEN.findall(part[len(head) + 1 :] if declared else part)[::-1]
+            first = len(self.transactions)
+            while self.tokens:
+                if not self.take(",", "|", "&"):
+                    self.group(0)
+            if declared and (size := re.search(r"\[ *(\d{1,6}) *\] *$", declared[1])):
+                self.check_size(int(size[1]), self.transactions[first:])
+
+    def check_size(self, size: int, rows: list[bytes]) -> None:
+        if short := [len(row) for row in rows if len(row) < size]:
+            self.notes.append(
+                f"An array of {size} bytes lists only {short[0]}. C fills the rest with zeros, "
+                "which are not decoded here."
+            )
+
+    def wire_call(self, name: str) -> None:
+        if name == "beginTransmission":
+            is_number = self.peek()[:1].isdigit() or self.peek() in self.names
+            if is_number and (address := self.byte(0)) != self.address:
+                raise UsageError(
+                    f"beginTransmission addresses 0x{address:02X}, but the part is at "
+                    f"0x{self.address:02X}. Give only the part's transactions."
+                )
+            self.sending = bytearray()
+        elif self.sending is None:
+            raise UsageError(f"{name} comes before any beginTransmission. {_ADVICE}")
+        elif name == "write":
+            self.sending.append(self.byte(0))
+            if self.tokens:
+                raise self.unexpected()
+        else:
+            self.transactions.append(bytes(self.sending))
+            self.sending = None
+
+    def peek(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def take(self, *wanted: str) -> str:
+        return self.tokens.pop() if self.peek() in wanted else ""
+
+    def unexpected(self) -> UsageError:
+        if not self.tokens:
+            return UsageError(f"The text ends inside a bracket. {_ADVICE}")
+        return UsageError(f"{self.peek()[:40]!r} is not a byte, and no #define gives it. {_ADVICE}")
+
+    def starts_group(self) -> bool:
+        return self.peek() in ("{", "[", "bytes", "bytearray") or "\\x" in self.peek()
+
+    def group(self, depth: int) -> None:
+        """Read a list of bytes, or a list of such lists."""
+        if depth > _DEEPEST:
+            raise UsageError(f"The brackets are nested too deeply. {_ADVICE}")
+        if "\\x" in self.peek():
+            self.transactions.append(
+                bytes.fromhex("".join(re.findall(r"x(..)", self.tokens.pop())))
+            )
+            return
+        self.take("bytes", "bytearray")
+        # With no bracket, the list goes on to the end of the statement.
+        is_bare = not self.starts_group() and (self.peek() != "(" or self.tokens[0] != ")")
+        closer = "" if is_bare else _CLOSERS.get(self.take(*_CLOSERS), "")
+        data, has_groups = bytearray(), False
+        while self.peek() != closer:
+            if self.starts_group():
+                self.group(depth + 1)
+                has_groups = True
+            else:
+                data.append(self.byte(depth))
+            if not self.take(",") and self.peek() != closer:
+                raise self.unexpected()
+        self.take(closer)
+        if data and has_groups:
+            raise UsageError(
+                f"A list holds the number {data[0]} beside other lists, so it may be a length or "
+                f"a delay. {_ADVICE}"
+            )
+        self.transactions += [bytes(data)] if data else []
+
+    def byte(self, depth: int) -> int:
+        first = self.peek()
+        if not 0 <= (value := self.expression(0, depth)) <= 0xFF:
+            raise UsageError(f"{quoted(first)} gives {value}, which is no byte. {_ADVICE}")
+        return value
+
+    def expression(self, level: int, depth: int) -> int:
+        if level == len(_OPERATORS):
+            return self.operand(depth)
+        value = self.expression(level + 1, depth)
+        while sign := self.take(*_OPERATORS[level]):
+            value = _OPERATORS[level][sign](value, self.expression(level + 1, depth))
+            if abs(value) >> 64:
+                raise UsageError(
+                    f"An expression with {sign} is far too large for a byte. {_ADVICE}"
+                )
+        return value
+
+    def operand(self, depth: int) -> int:
+        while self.peek() in self.names and self.budget > 0:
+            expansion = self.names[self.tokens.pop()]
+            self.tokens += expansion[::-1]
+            self.budget -= 1 + len(expansion)
+        self.budget -= 1
+        if depth > _DEEPEST or self.budget <= 0:
+            raise UsageError(f"The code is too long, or a #define refers to itself. {_ADVICE}")
+        if self.take("("):
+            value = self.expression(0, depth + 1)
+            if not self.take(")"):
+                raise self.unexpected()
+            return value
+        # Arduino writes binary as B0101. C takes 010 for octal, which few people mean.
+        word = re.sub(r"^b(?=[01]{1,8}$)", "0b", self.peek().lower().replace("_", ""))
+        word = re.sub(r"u8$|[ul]{1,3}$", "", word[:40])
+        if not re.fullmatch(r"0x[0-9a-f]+|0b[01]+|0*[0-7]|[1-9][0-9]*", word):
+            raise self.unexpected()
+        self.tokens.pop()
+        return int(word) if word.isdecimal() else int(word, 0)

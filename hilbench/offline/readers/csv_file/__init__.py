@@ -1,0 +1,1 @@
+"""Captures that were saved as text, with a row for each sample."""

@@ -1,0 +1,146 @@
+"""One study of 5 parts, 3 appraisers and 2 trials, in the layouts that people keep it in."""
+
+import csv
+
+import openpyxl
+import pytest
+
+from hilbench.errors import UsageError
+from hilbench.reporting import gage_rr
+from tests.files.saving import CASES
+
+with (CASES / "grr" / "minitab.csv").open(encoding="utf-8-sig") as file:
+    ROWS = list(csv.DictReader(file))
+PARTS, PEOPLE, TRIALS = "12345", "ABC", (0, 1)
+VALUES = {
+    (part, who): [r["Measurement"] for r in ROWS if (r["Parts"], r["Operators"]) == (part, who)]
+    for part in PARTS
+    for who in PEOPLE
+}
+
+
+def listed(header, form="{p},{w},{t},{v}"):
+    cells = ((p, w, t + 1, VALUES[p, w][t]) for p, w in VALUES for t in TRIALS)
+    return [header, *(form.format(p=p, w=w, t=t, v=v) for p, w, t, v in cells)]
+
+
+def parts_across(header, first, second, *after, end=""):
+    rows = list(header)
+    for who in PEOPLE:
+        for label, trial in zip((first, second), TRIALS, strict=True):
+            values = ",".join(VALUES[part, who][trial] for part in PARTS)
+            rows.append(f"{label.format(who)},{values}{end}")
+        rows += after
+    return rows
+
+
+def parts_down(*header, extra=""):
+    rows = (",".join([p, *(",".join(VALUES[p, w]) + extra for w in PEOPLE)]) for p in PARTS)
+    return [*header, *rows]
+
+
+LAYOUTS = {
+    "units in a column": listed("Part,Operator,Trial,Value,Unit", "{p},{w},{t},{v},Hz"),
+    "german, with no trial": listed("Teil,Prüfer,Messung", "{p},{w},{v}"),
+    "a run beside the trial": listed("Run,Part,Operator,Trial,Result", "7,{p},{w},{t},{v}"),
+    "minitab's worksheet": ["C1,C2-T,C3", *listed("Part,Operator,Diameter", "{p},{w},{v}")],
+    "two languages": listed("零件 Part,操作员/Operator,次数,测量值(Hz)"),
+    "numbered parts": parts_across(["Appraiser,Trial,1,2,3,4,5"], "{},1", ",2"),
+    "named parts": parts_across(
+        ["Operator,Trial,Part 1,Part 2,Part 3,Part 4,Part 5,Mean"], "{},1st", "{},2nd", end=",9"
+    ),
+    "serials under PART": parts_across(
+        ["Prüfer,Messung,Teil,,,,", ",,a,b,c,d,e"], "{},1", ",2", ",Mittelwert,1,1,1,1,1"
+    ),
+    "aiag's form, partly filled": [
+        *parts_across(
+            [
+                "Part No. & Name:,,Appraiser:,Li",
+                "APPRAISER/TRIAL #,PART,,,,,,AVERAGE",
+                ",1,2,3,4,5,6,",
+            ],
+            "1. {} 1",
+            "2. 2",
+            "3. 3,,,,,,,",
+            "4. AVE,7,7,7,7,7,#DIV/0!,7",
+            "5. R,1,1,1,1,1,0,1",
+            end=",,7",
+        ),
+        "16. PART AVERAGE,7,7,7,7,7,,7",
+        "17. UCL,,,0.2,,,,",
+    ],
+    "chinese sheet": parts_across(
+        ["评价人/试验次数,,零件,,,,", ",,1,2,3,4,5"],
+        "{},1",
+        ",2",
+        ",均值,7,7,7,7,7",
+        ",极差,1,1,1,1,1",
+    ),
+    "trials across": [
+        "部品,測定者,1回目,2回目,平均",
+        *(f"{p},{w},{','.join(values)},7" for (p, w), values in VALUES.items()),
+    ],
+    "appraisers over trials": parts_down(
+        "Part,Operator A,,,Operator B,,,Operator C,,",
+        "," + "Trial 1,Trial 2,Range," * 3,
+        extra=",1",
+    ),
+    "appraisers above the header": parts_down(",Li,,Kim,,Ito,", "Part" + ",Trial 1,Trial 2" * 3),
+    "appraiser and trial in one heading": parts_down("Part,A-1,A-2,B-1,B-2,C-1,C-2"),
+}
+
+
+def check(summary):
+    assert (summary["parts"], summary["appraisers"], summary["trials"]) == (5, 3, 2)
+    assert (round(summary["percent_grr"], 4), summary["ndc"]) == (5.8835, 23)
+    assert round(summary["sigma_grr"], 6) == 0.137798
+
+
+@pytest.mark.parametrize("path", sorted((CASES / "grr").iterdir()), ids=lambda path: path.name)
+def test_each_example_gives_the_same_study(path):
+    check(gage_rr(path).summary)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_gives_the_same_study(tmp_path, layout):
+    (path := tmp_path / "study.csv").write_text("\n".join(LAYOUTS[layout]), "utf-8")
+    check(gage_rr(path).summary)
+
+
+def test_japanese_in_shift_jis_is_read(tmp_path):
+    (path := tmp_path / "study.csv").write_text(
+        "\n".join(listed("部品,測定者,回数,測定値")), "cp932"
+    )
+    check(gage_rr(path).summary)
+
+
+def test_merged_headings_and_names_are_read(tmp_path):
+    book = openpyxl.load_workbook(CASES / "grr" / "aiag-sheet.xlsx")
+    for cells in ("A3:A4", "B3:B4", "C3:G3", "H3:H4", "A5:A8", "A9:A12", "A13:A16"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "study.xlsx")
+    check(gage_rr(tmp_path / "study.xlsx").summary)
+
+
+def test_what_is_left_out_is_named(tmp_path):
+    lines = [*listed("part,appraiser,trial,value,USL", "{p},{w},{t},{v},90"), "# checked by Li"]
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), "utf-8")
+    notes = gage_rr(path).summary["notes"]
+    assert notes == ["Left out: 1 comment row.", 'Columns that are not used: "USL".']
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (listed("Part,Mensch,Value", "{p},{w},{v}"), '"Mensch" is unknown'),
+        ([*listed("part,appraiser,trial,value"), "6,A,1,5 V"], 'this reading is in "V"'),
+        (parts_across(["Appraiser,Trial,1,2,3,4,5"], "{},1", ",again"), 'its trial is "again"'),
+        (parts_across(["Appraiser,Trial,1,2,3,4,Ref"], "{},1", ",2"), '"Ref" is unknown'),
+        (parts_across(["Appraiser,Trial,1,2,3,4,5"], "{},1", ",1"), "repeats trial 1"),
+        ([*LAYOUTS["numbered parts"], "D,1,1,2,,4,5"], "line 8: value is empty"),
+    ],
+)
+def test_a_reading_that_cannot_be_placed_is_refused(tmp_path, lines, message):
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), "utf-8")
+    with pytest.raises(UsageError, match=message):
+        gage_rr(path)
