@@ -13,9 +13,14 @@ _LONGEST = 100  # characters; it keeps the patterns below quick
 
 # Words are turned into signs first. Chinese and Japanese put some of them after the number.
 _SIGNS = {
-    r"<=|=<": "≤",
-    r">=|=>": "≥",
+    r"(?<=\d) ?[x×*] ?10\^(?=[-+]?\d)": "e",
+    r"<=|=<|≯": "≤",
+    r">=|=>|≮": "≥",
     r"\+ ?/? ?-": "±",
+    r" ?[x×]? ?\(1 ?(±[^()]*%)\)": r"\1",
+    r"^(?:between|zwischen) (.+) (?:and|und) ": r"\1~",
+    r"^(min\b.*\d.*?)[ ,;/]*max\b\.?:?": r"\1≤",
+    r" ?(?:且|かつ| and | und )(?= ?[≤<])": " ",
     r"^(?:max(?:imum|imal)?\b\.?:?|at most|up to|höchstens|bis(?: zu)?)": "≤",
     r"^(?:不大于|不超过|小于等于|最大)": "≤",
     r"^(?:min(?:imum|imal)?\b\.?:?|at least|mindestens|mind\.|不小于|不低于|大于等于|最小)": "≥",
@@ -92,7 +97,7 @@ def read_span(text: str, decimal: str = ".") -> Span:
         return _around(middle, replace(size, number=-size.number), size)
     if terms := match(rf"({_TERM}) ?(?<![\d.][eE])(\+{_SIZE}) ?/? ?(-{_SIZE})"):
         return _around(terms[:1], terms[2], terms[1])
-    if terms := match(rf"({_TERM}) ?(-{_SIZE}) ?/ ?(\+{_SIZE})"):
+    if terms := match(rf"({_TERM}) ?(?<![\d.][eE])(-{_SIZE}) ?/? ?(\+{_SIZE})"):
         return _around(terms[:1], terms[1], terms[2])
     if terms := (
         match(rf"({_TERM}) ?(?:~|(?<![\d.][eE])-) ?({_TERM})")
@@ -133,9 +138,12 @@ def _with_signs(text: str) -> str:
     text = " ".join(plain(text).lstrip("'").split())
     if inner := re.fullmatch(r"\(([^(),]*)\)", text):
         text = inner[1]
+    elif inner := re.fullmatch(rf"\(([^(),]*\d)\) ?({_UNIT})", text):  # (72±5)Hz
+        text = inner[1] + inner[2]
     for words, sign in _SIGNS.items():
         text = re.sub(words, sign, text, flags=re.IGNORECASE).strip()
-    text = re.sub(r"(.+?)以上[, ]*(.+)以下$", r"\1~\2", text)
+    text = re.sub(r"(.+?)以上[,~ ]*(.+)以下$", r"\1~\2", text)
+    text = re.sub(r"(.+?)以上[,~ ]*(.+)未満$", r"≥\1<\2", text)
     text = re.sub(r" ?\((±[^()]*)\)$", r"\1", text)
     for sign, words in _AFTER.items():
         if found := re.fullmatch(rf"(.*?\d.*?) ?(?:{words})", text, re.IGNORECASE):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 from hilbench.errors import UsageError
@@ -80,11 +81,14 @@ def read_table(
     rank: Callable[[set[str]], int],
     needed: str,
     most_bytes: int = 5 * MEGABYTE,
+    *,
+    may_be_form: bool = False,
 ) -> Table:
     """Read the table under the row that is most like a header. Raises UsageError if none is.
 
     `meanings` are the keys of the vocabulary that a heading may have. `rank` scores the meanings
     of one row, with 0 for a row that is no header. `needed` names the headings in an error.
+    A form has fields above its table that are named like the table's headings.
     """
     found = []
     for sheet in _sheets(path, most_bytes):
@@ -92,19 +96,28 @@ def read_table(
             rank({read_heading(cell, meanings).meaning for cell in cells[:_MOST_COLUMNS]})
             for _, cells in sheet.lines[:_MOST_TITLES]
         ]
-        if any(ranks):
-            found.append((max(ranks), ranks.index(max(ranks)), sheet))
+        if best := max(ranks, default=0):
+            places = [place for place, score in enumerate(ranks) if score == best]
+            first = _over_numbers(sheet.lines, places) if may_be_form else places[0]
+            found.append((best, first, sheet))
     if not found:
         raise UsageError(f"{path} has no header row. Add one that names: {needed}.")
     best, index, sheet = max(found, key=lambda each: each[0])
     # A rank of 1 is only a likeness, which a cover sheet may have too.
     rivals = [other.label for score, _, other in found if score >= min(best, 2)]
     if not sheet.delimiter and len(rivals) > 1:
-        first, second = (label.removesuffix(", row") for label in rivals[:2])
-        raise UsageError(
-            f"{path} has a table on {first} and on {second}. Put all the rows on one sheet."
-        )
+        names = " and on ".join(label.removesuffix(", row") for label in rivals[:2])
+        raise UsageError(f"{path} has a table on {names}. Put all the rows on one sheet.")
     return _table(path, sheet, index, meanings)
+
+
+def _over_numbers(lines: Lines, places: list[int]) -> int:
+    """Return the first of these rows that has more than one row of numbers before the next."""
+    for place, end in pairwise(places):
+        below = (cells for _, cells in lines[place + 1 : end])
+        if sum(any(re.match(NUMBER, cell) for cell in cells) for cells in below) > 1:
+            return place
+    return places[-1]
 
 
 def _table(path: Path, sheet: _Sheet, index: int, meanings: tuple[str, ...]) -> Table:
@@ -132,14 +145,18 @@ def read_heading(text: str, meanings: tuple[str, ...]) -> Heading:
     """Find a heading's meaning and unit, as in "Max (µA)", "max_uA" or "最大值 Max"."""
     if not text or len(text) > _LONGEST_HEADING:
         return Heading(text)
-    words = " ".join(plain(text).split())
+    words = " ".join(plain(text.rstrip("¹²³⁴⁵⁶⁷⁸⁹⁾⁽")).split())
     # Brackets hold a unit, a translation or the number of a footnote.
     asides = [aside.strip() for aside in re.findall(r"[(\[]([^()\[\]]*)[)\]]", words)]
     name = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", words).strip()
     meaning = _meaning(name, meanings)
     suffix = re.fullmatch(r"(.+?)(?: in |[ _/,]+)([^ _/,]+)", name)
     if not meaning and suffix and (read_unit(suffix[2]) or suffix[2] == "°C"):
-        meaning, asides = _meaning(suffix[1], meanings), [*asides, suffix[2]]
+        # The A of "Operator A" is no ampere.
+        if (before := _meaning(suffix[1], meanings)) not in ("chip", "part", "appraiser", "trial"):
+            meaning, asides = before, [*asides, suffix[2]]
+    if meaning == "specification":  # as in "Limit (max)"
+        meaning = next(filter(None, (meaning_of(a, ("low", "high")) for a in asides)), meaning)
     units = [
         aside
         for aside in asides
@@ -153,10 +170,14 @@ def _meaning(name: str, meanings: tuple[str, ...]) -> str:
     if meaning := meaning_of(name, meanings):
         return meaning
     # A heading may be in two languages. Both must say the same.
-    pieces = [piece for piece in re.split(rf"/|([{_ASIAN}]+)", name) if piece and piece.strip(" .")]
+    pieces = [
+        piece for piece in re.split(rf"[/\\]|([{_ASIAN}]+)", name) if piece and piece.strip(" .#")
+    ]
     found = {meaning_of(piece, meanings) for piece in pieces}
     if found == {"parameter", "item"}:
         return "parameter"
+    if found == {"appraiser", "trial"}:
+        return "appraiser and trial"
     return found.pop() if len(found) == 1 else ""
 
 

@@ -20,6 +20,8 @@ _MARKS = (
 )
 # Two kanji in a row, kana, or a sign whose first byte Western text does not use.
 _JAPANESE = re.compile("[\u4e00-\u9fff]{2}|[\u3000-\u30ff\uff01-\uff5eμΩ℃±≦≧]")
+# A power or a footnote's mark would otherwise become one more digit of the number before it.
+_RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁻①-⑳¼-¾])")
 _SIGNS = str.maketrans(
     dict(zip("\u2212\u2013\u2014\u2015≦⩽≧⩾〜∼、【】", "----≤≤≥≥~~,[]", strict=True))
     | dict.fromkeys("\u200b\ufeff", "")
@@ -68,7 +70,10 @@ def _is_chinese(data: bytes) -> bool:
     data = re.sub(rb"(?<=[A-Za-z])[\xe4\xf6\xfc]\xdf", b"", data)
     text = codecs.getincrementaldecoder("gb18030")("replace").decode(data)
     wide = "".join(character for character in text if not character.isascii())
-    common = len(wide.encode("gb2312", "ignore")) // 2
+    words = "".join(re.findall(r"[^\0-\x7f]{2,}", text))
+    # The traditional characters in daily use are the first level of Big5.
+    traditional = {c for c in set(words) if b"\xa4" <= c.encode("big5", "ignore") < b"\xc7"}
+    common = sum(c in traditional or bool(c.encode("gb2312", "ignore")) for c in wide)
     return bool(wide) and "\ufffd" not in wide and common >= 0.8 * len(wide)
 
 
@@ -100,7 +105,7 @@ def decode_text(data: bytes, source: Path | str) -> str:
 
 def plain(text: str) -> str:
     """Replace full-width letters and typographic signs by those of an English keyboard."""
-    return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+    return unicodedata.normalize("NFKC", _RAISED.sub("^", text)).translate(_SIGNS).strip()
 
 
 def quoted(text: str) -> str:

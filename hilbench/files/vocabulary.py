@@ -4,7 +4,7 @@ Limit tables, gage studies and captures all look their words up here.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import lru_cache
 
 from hilbench.files.text import plain
@@ -15,7 +15,8 @@ _WORDS = {
     # Limit tables
     "chip": """part, chip, device, model, product, type, ic, dut, variant, part number, part no,
         part name, pn, mpn, model number, model no, model name, device name, product name,
-        chip name, chip type, bauteil, baustein, modell, produkt, gerät, variante, teil,
+        chip name, chip type, applies to, artikel, artikelnummer, gilt für, 适用型号, 适用产品,
+        适用芯片, 品种, 品種, 対象製品, 対象機種, 対象品種, bauteil, baustein, modell, produkt, gerät, variante, teil,
         teilenummer, typenbezeichnung, 型号, 型號, 芯片, 晶片, 器件, 产品, 料号, 芯片型号,
         产品型号, 器件型号, 品名, 品番, 型番, 型名, 型式, 機種, 製品, 製品名, チップ, デバイス""",
     "parameter": """parameter, param, 参数, 參數, 参数名, 参数名称, パラメータ, パラメーター""",
@@ -27,7 +28,7 @@ _WORDS = {
         limit min, limit low, spec min, min spec, lower spec, lower spec limit, lower bound,
         lower specification limit, min value, minimum value, mindestwert, minimalwert, minimal,
         kleinstwert, untergrenze, untere grenze, unterer grenzwert, untere toleranzgrenze, ugw,
-        usg, utg, 最小, 最小值, 最小値, 下限, 下限值, 下限値, 规格下限, 規格下限, 最低, 最低值""",
+        unten, untere, unterer, usg, utg, 最小, 最小值, 最小値, 下限, 下限值, 下限値, 规格下限, 規格下限, 最低, 最低值""",
     "typical": """typical, typ, nominal, nom, target, typical value, typ value, nominal value,
         typisch, typischer wert, nennwert, sollwert, soll, 典型, 典型值, 典型値, 标准, 标准值,
         标称值, 额定值, 中心值, 標準, 標準値, 標準值, 代表値, 公称値, 中心値""",
@@ -35,6 +36,7 @@ _WORDS = {
         max limit, limit max, limit high, spec max, max spec, upper spec, upper spec limit,
         upper bound, upper specification limit, max value, maximum value, höchstwert,
         maximalwert, maximal, größtwert, obergrenze, obere grenze, oberer grenzwert,
+        oben, obere, oberer, not to exceed,
         obere toleranzgrenze, ogw, osg, otg, 最大, 最大值, 最大値, 上限, 上限值, 上限値,
         规格上限, 規格上限, 最高, 最高值""",
     "specification": """specification, specifications, spec, specs, limit, limits, range, value,
@@ -47,7 +49,7 @@ _WORDS = {
     "conditions": """conditions, condition, when, cond, test condition, test conditions,
         bedingung, bedingungen, prüfbedingung, prüfbedingungen, testbedingung, testbedingungen,
         messbedingung, messbedingungen, 条件, 條件, 测试条件, 測試條件, 測定条件, 試験条件""",
-    "vdd": """vdd, supply, supply voltage, versorgung, versorgungsspannung, betriebsspannung,
+    "vdd": """vdd, vcc, udd, supply, supply voltage, versorgung, versorgungsspannung, betriebsspannung,
         电源电压, 工作电压, 供电电压, 電源電壓, 電源電圧""",
     "vlcd": "vlcd",
     "temperature": """temperature, temp, t, ta, tamb, topr, ambient, ambient temperature,
@@ -65,6 +67,8 @@ _WORDS = {
         verantwortlich, 备注, 備註, 注, 注释, 说明, 說明, 描述, 符号, 符號, 来源, 依据, 原因,
         日期, 负责人, 作者, 備考, 注記, 説明, 記号, 略号, コメント, メモ, 出典, 理由, 日付, 担当""",
     "revision": "revision, rev, version, status, datasheet, 版本, 版, 改訂",
+    "withdrawn": """obsolete, superseded, deprecated, withdrawn, deleted, disabled, inactive,
+        veraltet, ungültig, entfällt, 作废, 废止, 停用, 无效, 廃止, 無効""",
     "row number": """no, nr, number, id, index, row, line, pos, test no, test number, test id,
         item no, req, req id, requirement id, lfd nr, std order, run order, order, 序号, 序號,
         编号, 标准序, 运行序, 番号, 項番, 標準順序, 実行順序, std rfolge, durchlaufrfolge,
@@ -92,7 +96,12 @@ _WORDS = {
         平均値, 範囲, レンジ, 合計, 部品平均""",
     # Captures
     "time": "time, t, x, x-axis, timestamp, elapsed, zeit, 时间, 時間, 時刻",
-    "frequency": "frequency, freq, frequenz, 频率, 頻率, 周波数",
+    "time unit": """horizontal units, horizontal unit, time unit, time units, x unit, x units,
+        zeiteinheit, 时间单位, 水平单位, 時間単位""",
+    "voltage unit": """vertical units, vertical unit, voltage unit, voltage units, y unit, y units,
+        spannungseinheit, 电压单位, 垂直单位, 電圧単位""",
+    "frequency": "frequency, freq, f, frequenz, 频率, 頻率, 周波数",
+    "spectrum": "spectrum, fft, spektrum, 频谱, 頻譜, スペクトル",
     "sample number": "index, sample, samples, sequence, n, no, nr, number, point, 序号, 番号",
     "current": "current, i, idd, strom, 电流, 電流",
     "interval": """time interval, sample interval, sampling interval, sample period,
@@ -124,6 +133,12 @@ _BASES = {
 }
 PREFIX_WORD = "|".join(_PREFIXES.values())
 UNIT_WORD = rf"(?:({PREFIX_WORD})[-_ ]?|([pnuμmk]))?({'|'.join(_BASES.values())})"
+# These add nothing to the name of a side, as in "Maximum allowed" or "规格上限值".
+_SIDES = ("low", "typical", "high")
+_ANY_LIMIT = re.compile(
+    "spec(?:ification)?|limit|value|allow(?:ed|able)|spezifikations|grenz(?:wert|e)|wert|"
+    "zulaessig(?:er?)?|规格|規格|允许|許容|限界|(?<![上下])限?[值値]|[值値]"
+)
 _SPELLINGS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
@@ -135,10 +150,13 @@ def key(text: str) -> str:
 _KEYS = {meaning: frozenset(map(key, words.split(","))) for meaning, words in _WORDS.items()}
 
 
-def meaning_of(text: str, meanings: Iterable[str]) -> str:
+def meaning_of(text: str, meanings: Collection[str]) -> str:
     """Return the first of `meanings` that the text is a word for, or an empty string."""
     wanted = key(text)
-    return next((meaning for meaning in meanings if wanted in _KEYS.get(meaning, ())), "")
+    side = _ANY_LIMIT.sub("", wanted)
+    found = (meaning for meaning in meanings if meaning in _SIDES and side in _KEYS[meaning])
+    exact = (meaning for meaning in meanings if wanted in _KEYS.get(meaning, ()))
+    return next(exact, "") or next(found, "")
 
 
 @lru_cache(maxsize=256)

@@ -21,6 +21,7 @@ _Cells = dict[int, dict[int, str]]  # by row, then by column
 
 _MOST_CELLS = 2_000_000
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
+_STRUCK = "(struck out: {})"  # such a cell is then no number, and is refused
 _PERCENT_FORMATS = {"9": "0%", "10": "0%"}
 # The built-in formats of dates and times, with those of Chinese and Japanese Excel.
 _DATE_FORMATS = {str(n): "d" for n in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
@@ -65,21 +66,40 @@ def _sheets(path: Path, archive: zipfile.ZipFile) -> dict[str, Lines]:
     links = linked(book)
     parts = dict(links.values())
     strings = [_text(item) for item in read(parts.get("sharedStrings"))]
-    formats = _number_formats(read(parts.get("styles")))
+    styles = read(parts.get("styles"))
+    formats, struck = _number_formats(styles), _struck_styles(styles)
     sheets = {}
     for sheet in read(book).iterfind("{*}sheets/{*}sheet"):
         link = {name.rpartition("}")[2]: value for name, value in sheet.attrib.items()}["id"]
         kind, part = links.pop(link)
         if kind == "worksheet":
             xml = read(part)
-            sheets[sheet.attrib["name"]] = _lines(path, xml, _filled_cells(xml, strings, formats))
+            cells = _filled_cells(xml, strings, formats, struck)
+            sheets[sheet.attrib["name"]] = _lines(path, xml, cells)
     return sheets
 
 
 def _text(item: Element) -> str:
     """Return a string's text, without the pronunciation that Japanese Excel keeps beside it."""
-    runs = (*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t"))
-    return "".join(run.text or "" for run in runs).replace("_x000D_", "")
+    text = item.findtext("{*}t") or ""
+    for run in item.iterfind("{*}r"):
+        # A footnote's mark must not become one more digit of the number before it.
+        is_raised = run.find("{*}rPr/{*}vertAlign[@val='superscript']") is not None
+        piece = "^" * (is_raised and text[-1:].isdigit()) + (run.findtext("{*}t") or "")
+        text += _STRUCK.format(piece) if _is_struck(run.find("{*}rPr")) else piece
+    return text.replace("_x000D_", "")
+
+
+def _is_struck(font: Element | None) -> bool:
+    strike = None if font is None else font.find("{*}strike")
+    return strike is not None and strike.get("val") not in ("0", "false")
+
+
+def _struck_styles(styles: Element) -> set[str]:
+    """Return the cell styles whose text is struck out."""
+    fonts = {str(n) for n, font in enumerate(styles.iterfind("{*}fonts/*")) if _is_struck(font)}
+    used = styles.iterfind("{*}cellXfs/{*}xf")
+    return {str(n) for n, style in enumerate(used) if style.get("fontId") in fonts}
 
 
 def _number_formats(styles: Element) -> dict[str, str]:
@@ -91,7 +111,9 @@ def _number_formats(styles: Element) -> dict[str, str]:
     return {str(n): codes.get(style.get("numFmtId", ""), "") for n, style in enumerate(used)}
 
 
-def _filled_cells(sheet: Element, strings: list[str], formats: dict[str, str]) -> _Cells:
+def _filled_cells(
+    sheet: Element, strings: list[str], formats: dict[str, str], struck: set[str]
+) -> _Cells:
     cells: _Cells = {}
     number = 0
     for row in sheet.iterfind("{*}sheetData/{*}row"):
@@ -99,7 +121,9 @@ def _filled_cells(sheet: Element, strings: list[str], formats: dict[str, str]) -
         for cell in row:
             column = _place(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
             if len(cell) and (text := _shown(cell, strings, formats).strip()):
-                cells.setdefault(number, {})[column] = text
+                cells.setdefault(number, {})[column] = (
+                    _STRUCK.format(text) if cell.get("s") in struck else text
+                )
     return cells
 
 

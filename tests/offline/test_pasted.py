@@ -58,6 +58,11 @@ def test_each_example_is_shown_as_understood_from_text_file_and_pipe(name, meant
         "static uint8_t\nshow[LEN] = { (uint8_t)0x00UL, 16 };",
         "uint8_t all[2][2] = {\n  {0xEA,\n   0xC8},\n  {0x00, 0x10},\n};",
         "#define RESET 0xEA\n#define MORE (1<<7) // C\nuint8_t a[][2] = {{RESET, MORE|0x48}, {0, 16}};",
+        "uint8_t all[2][2] = {0xEA, 0xC8, 0x00, 0x10};",
+        "const int ON = 0xC8;\nuint8_t n = 2;\nuint8_t a[][2] = {{0xEA, ON}, {0, 16}};",
+        "std::array<uint8_t, 2> a{0b1110'1010, 0xC8};\nu8 b[] __attribute__((used)) = {0, 16};",
+        "const A: [u8; 2] = [0xEA, 0xC8];\nlet b = vec![0u8, 16];",
+        "```c\n0xEAUL, 0xC8ul\n0b0u, 0b10000U\n```",
         "on = [0xEA, 0xC8]\nshow = bytes([0, 0x10])  # data",
         'on = b"\\xEA\\xc8"\nshow = (0, 16)',
         "Wire.beginTransmission(0x3E);\nWire.write(0xEA);\nWire.write(0xC8);\nWire.endTransmission();"
@@ -81,6 +86,10 @@ def test_the_same_bytes_may_be_written_in_many_ways(text):
         ("i2c_write(0x3E, 0xEA);", "'i2c_write' is not a byte"),
         ("0xEA, 0xC8, 10", "decimal in source code"),
         ("11101010 11001000", "one byte in binary"),
+        ("1110 1010", "one byte in binary"),
+        ("0x00EA, 0x00C8", "one byte or two"),
+        ("DB 0EAH, 0C8H", "an assembler's word"),
+        ("0xEA /* reset\n0xC8", "comment that never ends"),
         ("0b10, 0b11", "binary or hex"),
         ("Wire.beginTransmission(0x48);", "addresses 0x48"),
         ("0.1,I2C,Setup Write to [0x90] + ACK\n0.2,I2C,0x01 + ACK", "addresses are 0x48"),
@@ -95,6 +104,8 @@ def test_what_is_left_out_is_said():
     assert decoded(FILES / "saleae-log.txt")["notes"] == [
         "Left out: 1 message for other addresses."
     ]
+    assert "read as hex" in decoded("{72, 90}")["notes"][0]
+    assert decoded("(uint8_t)0xEA, (uint8_t)0x48")["transactions"][0]["data"] == [0xEA, 0x48]
     assert "lists only 2" in decoded("uint8_t a[8] = {0xEA, 0xC8};")["notes"][0]
 
 

@@ -40,7 +40,8 @@ def figures(path, *options):
     ],
 )
 def test_each_example_gives_the_signal_that_it_was_made_from(name, meant):
-    assert figures(FILES / name) == pytest.approx(meant, rel=1e-4)
+    channel, *numbers = figures(FILES / name)
+    assert (channel, numbers) == (meant[0], pytest.approx(meant[1:], rel=1e-4))
 
 
 @pytest.mark.parametrize(
@@ -58,6 +59,11 @@ def test_each_example_gives_the_signal_that_it_was_made_from(name, meant):
         "时间（毫秒）,电压毫伏",
         "時間[ミリ秒],CH1[ミリボルト]",
         "Time,CH1\nms,mV DC",
+        "elapsedmilliseconds,ch1millivolts",
+        "Time <ms>,CH1 mVpk",
+        "msTime,mVCH1",
+        "Tms,通道1毫伏",
+        "Time unit,ms\nY Unit,mV\nX,Y",
         "Horizontal Units,ms\nVertical Units,mV\n\nTIME,CH1",
     ],
 )
@@ -84,6 +90,13 @@ def test_a_name_is_not_taken_for_a_unit(save, name):
         (square("Time,CH1", "s,Furlong"), '"Furlong"'),
         (square("Time (ticks),CH1"), "'ticks', which is no known unit"),
         (square("time_minutes,CH1"), "minutes"),
+        (square("Time,CH1", "min,mV"), "'min', which is no known unit"),
+        (square("Time,CH1 (cV)"), '"cV"'),
+        (square("Time,Centivolts"), '"Centivolts"'),
+        (square("# time in ms", "Time,CH1 (V)"), 'names "ms" above its header'),
+        (square("单位:毫伏", "Time (s),CH1"), 'names "毫伏" above its header'),
+        (square("Time (s),CH1 (mA)"), '"CH1" is left out, because it is not in volts'),
+        (square("X,Level dBm", time=0.5), "is a spectrum"),
         (square("Time,CH1", high=900), "--voltage-unit mV"),
         (square("Time,CH1", time=100), "--time-unit ms"),
         (square("Time (s),CH1 (V)", high=3300), "would reach 3,300 V"),

@@ -57,8 +57,10 @@ CELLS = {
     "höchstens 80|bis 80|≤0.08kHz|up to 80|80未満|≤80赫兹",
     (60, None, None): "≥60|>=60|≧60Hz|min 60|60 Hz min.|60以上|mindestens 60|不小于60",
     (60, None, 80): "60~80|60～80Hz|60〜80|60-80|60 – 80 Hz|60Hz-80Hz|60..80|60…80|60 to 80|"
-    "60 bis 80|60至80|60以上80以下|≥60, ≤80|60 ≤ f ≤ 80|6e1-8e1|60 Hz~0.08 kHz|von 60 bis 80",
-    (64.8, 72, 79.2): "72±10%|72 Hz ± 10 %|72+/-10%|72±7.2|72±7.2Hz|72 (±10%)|0.072kHz±10%",
+    "60 bis 80|60至80|60以上80以下|≥60, ≤80|60 ≤ f ≤ 80|6e1-8e1|60 Hz~0.08 kHz|von 60 bis 80|"
+    "(60~80)Hz|between 60 and 80|min 60, max 80|≥60且≤80|60以上80未満|6×10¹~8×10¹",
+    (64.8, 72, 79.2): "72±10%|72 Hz ± 10 %|72+/-10%|72±7.2|72±7.2Hz|72 (±10%)|0.072kHz±10%|"
+    "(72±7.2)Hz|72(1±10%)|72 -10% +10%",
     (67, 72, 82): "72 +10/-5|72+10-5|72 -5/+10 Hz",
 }
 
@@ -85,6 +87,11 @@ def test_a_cell_may_hold_a_bound_a_range_or_a_tolerance(read, cell, meant):
         ("参数 Parameter,最小值(Min),Max/最大值,单位\nframe_frequency,60,80,Hz", (60, None, 80)),
         ("Item,Symbol,Limits (Hz),,\n,,Min,Typ,Max\nFrame Frequency,f,60,72,80", (60, 72, 80)),
         ("| Parameter | Max |\n|---|--:|\n| frame_frequency | 80 Hz |", (None, None, 80)),
+        ("Parameter,Limit (min),Maximum allowed¹\nframe_frequency,60 Hz,80 Hz", (60, None, 80)),
+        ("Parameter,Grenzwert unten,规格上限值\nframe_frequency,60 Hz,80 Hz", (60, None, 80)),
+        ("Typ,Parameter,Max\nCN91C4S48,frame_frequency,80 Hz", (None, None, 80)),
+        ("Parameter,Max,Note\nframe_frequency,80 Hz,same as the CN91C4S96", (None, None, 80)),
+        ("CN91C4S48/CN91C4S96\nParameter,Max,Note\nframe rate,80 Hz,at 3.3 V", (None, None, 80)),
         ("No.,Parameter,Max\n#1,frame_frequency,80 Hz", (None, None, 80)),
         ("Step,Parameter,Max\n1,frame_frequency,80 Hz", (None, None, 80)),
         ("Part,Parameter,Max\nCN91C4S48/CN91C4S96,frame_frequency,80 Hz", (None, None, 80)),
@@ -202,6 +209,14 @@ def test_a_column_for_people_changes_nothing(read, heading):
         ("Parameter,Max,When\nstandby_current,1 uA,VDD=5~3V", "lowest value first"),
         ("At VDD=5.5V\nParameter,Max\nstandby_current,5 uA", "line 1 says vdd = 5.5 V outside"),
         ("Parameter,Max,Remark\nstandby_current,5 uA,Ta=85°C", "says temperature = 85 °C"),
+        ("Parameter,Max,Remark\nstandby_current,5 uA,仅5V时", "says vdd = 5 V outside"),
+        ("Parameter,Max,Test method\nstandby_current,5 uA,vdd=5.5", "says vdd = 5.5 V outside"),
+        ("Parameter,Max,Used by\nstandby_current,5 uA,CN91C4S96", "line 2 names the CN91C4S96"),
+        ("CN91C4S96 limits\nParameter,Max\nstandby_current,5 uA", "line 1 names the CN91C4S96"),
+        ("Parameter,Max,Status\nstandby_current,5 uA,Obsolete", 'is marked "Obsolete"'),
+        ("Parameter,Min,Upper ref\nframe_frequency,60 Hz,80 Hz", '"Upper ref" is unknown'),
+        ("Parameter,Max,Unit\nstandby_current,1¹,uA", "not one number"),
+        ("Parameter,Max\nDC characteristics,\nstandby_current,1 uA", "begin it with #"),
         ("standby_current,1 nA\nParameter,Max\ndivider,5 V", "above the header"),
         ("Part,Parameter,Max\n#REF!,standby_current,1 nA\n,divider,1 V", 'no part "#REF!"'),
     ],
@@ -238,6 +253,29 @@ def test_a_cells_format_may_show_its_unit_but_a_date_is_no_limit(read):
     assert (with_format('0" nA"'), with_format("0.00E+00;[Red]0")) == (5e-7, 5e-4)
     with pytest.raises(UsageError, match='"date 500", which is not a number'):
         with_format("d-mmm")
+
+
+@pytest.mark.parametrize(
+    ("name", "style", "cell", "message"),
+    [
+        ("Limits", {"font_script": 1}, ["1", "2"], r'"1\^2", which is not one number'),
+        ("Limits", {"font_strikeout": True}, ["1", "5"], "struck out: 5"),
+        ("Limits", {"font_strikeout": True}, [5], "struck out: 5"),
+        ("CN91C4S96", {}, [5], "names the CN91C4S96"),
+    ],
+)
+def test_what_only_a_workbook_can_show_is_not_lost(read, name, style, cell, message):
+    book = xlsxwriter.Workbook(content := io.BytesIO())
+    sheet = book.add_worksheet(name)
+    sheet.write_row(0, 0, ["parameter", "max (uA)"])
+    sheet.write("A2", "standby_current")
+    if cell[1:]:
+        sheet.write_rich_string("B2", cell[0], book.add_format(style), cell[1])
+    else:
+        sheet.write("B2", cell[0], book.add_format(style))
+    book.close()
+    with pytest.raises(UsageError, match=message):
+        read(content.getvalue(), "xlsx")
 
 
 def test_the_runs_report_shows_how_each_row_was_understood(tmp_path):

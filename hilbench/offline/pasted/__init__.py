@@ -45,12 +45,18 @@ def read_pasted(text: str, address: int = 0x3E, source: str = "The text") -> Pas
     if len(text) > MOST_BYTES:
         raise UsageError(f"{source} has over {MOST_BYTES // MEGABYTE} MB. Give a part of it.")
     text = plain(text).replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"^```\w*$", "", text, flags=re.MULTILINE)  # the fences of Markdown
     code = without_comments(text)
     if is_log(code):
         return _from_log(read_log(source, text, address), address)
+    if "/*" in code:
+        raise UsageError(f"{source} has a comment that never ends. Close it with */.")
+    code = re.sub(r"(?<=[01])'(?=[01])", "", code)  # C++ may group binary digits
     notes: list[str] = []
     is_source = re.search(r"=|#\s*define|[{\[(]|\\x", code) and not _is_hex_in_brackets(code)
     found = read_source(code, address, notes) if is_source else read_hex(code)
+    if not is_source and re.search(r"[{\[] *\d\d *,", code) and not re.search("[a-zA-Z]", code):
+        notes.append("The numbers were read as hex. If they are decimal, write data = { ... }.")
     if not any(found):
         raise UsageError('There are no bytes to decode. Give them in hex: "EA BE | E8 00 FF".')
     return Pasted([Transfer(data) for data in found if data], notes)

@@ -5,9 +5,14 @@ import re
 from hilbench.errors import UsageError
 from hilbench.files.text import quoted
 
-HEX_WORD = re.compile(r"(?:0x|\$)([0-9a-f]{1,2})u?|(?:0x)?((?:[0-9a-f]{2})+)h?|0([a-f]\w)h", re.I)
+HEX_WORD = re.compile(
+    r"(?:0x|\$)([0-9a-f]{1,2})[ul]{0,3}|(?:0x)?((?:[0-9a-f]{2})+)h?|0([a-f]\w)h", re.I
+)
 # "0b" is also a hex byte, so a short literal such as 0b10 could be either.
-_BINARY = re.compile(r"0?[bB]([01]{8})[uU]?|0b([01]|[01]{3}|[01]{5}|[01]{7})|([01]{8})[bB]")
+_BINARY = re.compile(
+    r"0?[bB]([01]{8})[uUlL]{0,3}|0b([01]|[01]{3}|[01]{5}|[01]{7})|0[bB]([01]{1,7})[uUlL]{1,3}|"
+    r"([01]{8})[bB]"
+)
 _ADVICE = 'Write two digits a byte, and "|" between transactions: "EA BE | E8 00 FF".'
 
 
@@ -19,6 +24,8 @@ def read_hex(text: str) -> list[bytes]:
     """
     text = re.sub(r"\\ *\n|(?<=,)\s+|\n(?=,)", " ", re.sub(r"\n\s+", "\n", text))
     words = re.findall(r"[^\s,;|{}\[\]]+|[\n;|{}\[\]]", text)
+    if re.search(r"^ *db +\w+h\b", text, re.IGNORECASE | re.MULTILINE):
+        raise UsageError(f'"DB" is an assembler\'s word here, and no byte. Remove it. {_ADVICE}')
     _check_radix([word for word in words if word.isalnum()], "," in text)
     transactions, depth = [bytearray()], 0
     for word in words:
@@ -44,7 +51,7 @@ def _check_radix(words: list[str], has_commas: bool) -> None:
             f"{quoted(digits[0])} is decimal in source code, but hex in a list of bytes. "
             "Write 0x before it, or put the list in braces."
         )
-    if digits and all(re.fullmatch("[01]{8}", word) for word in words):
+    if digits and all(re.fullmatch("[01]{4}|[01]{8}", word) for word in words):
         raise UsageError(
             f"{quoted(digits[0])} could be one byte in binary, or four in hex. Write 0b before a "
             "binary byte, or put blanks between hex bytes."
@@ -54,6 +61,8 @@ def _check_radix(words: list[str], has_commas: bool) -> None:
 def _bytes(word: str) -> bytes:
     if binary := _BINARY.fullmatch(word.replace("_", "")):
         return bytes([int("".join(binary.groups("")), 2)])
+    if re.fullmatch("0x00[0-9a-f]{2}", word, re.IGNORECASE):
+        raise UsageError(f"{quoted(word)} could be one byte or two. {_ADVICE}")
     if re.fullmatch("0b[01]+", word):
         raise UsageError(
             f"{quoted(word)} could be binary or hex. Write a binary byte with 8 digits."

@@ -11,11 +11,17 @@ from hilbench.errors import UsageError
 from hilbench.files.text import quoted
 
 _COMMENT = re.compile(
-    r"/\*.*?(?:\*/|\Z)|//[^\n]*|#(?! *(?:define|if|ifdef|ifndef|elif|else|endif)\b)[^\n]*",
+    r"/\*.*?\*/|(/\*).*|//[^\n]*|#(?! *(?:define|if|ifdef|ifndef|elif|else|endif)\b)[^\n]*",
     re.DOTALL,
 )
 _TOKEN = re.compile(r"""b?["'](?:\\x[0-9a-fA-F]{2})+["']|\w+(?:\.\w+)*|<<|>>|\S""")
 _CAST = re.compile(r"\( *(?:u?int8_t|u8|uint8|byte|uchar|(?:unsigned +)?char) *\)", re.IGNORECASE)
+# Words of C++, Rust, C# and GCC that stand around a list and say nothing of its bytes.
+_DECORATION = re.compile(
+    r"__attribute__ *\(\([^=;]{0,80}\)\)|<[\w: ]{1,30}, *\w{1,30}>|: *&?\[u8(?:; *\w+)?\]|"
+    r"\bvec!|\bnew +\w+ *\[\w*\]"
+)
+_BRACE_FIRST = re.compile(r"^([A-Za-z_][\w :<>]{0,200} \w+ ?(?:\[\w*\]){0,3}) ?(?=\{)")
 _DECLARATION = re.compile(r"[A-Za-z_][\w *:.<>]*((?:\[[^\[\]]*\] *)*)[\w ]*= *")
 _CLOSERS = {"{": "}", "[": "]", "(": ")"}
 # From the loosest to the tightest.
@@ -32,20 +38,20 @@ _ADVICE = 'Give the array alone, or its bytes in hex: "EA BE | E8 00 FF".'
 
 
 def without_comments(text: str) -> str:
-    """Remove the comments of C and Python, and lines such as #include."""
-    return _COMMENT.sub(" ", text)
+    """Remove comments and lines such as #include. Of a comment that never ends, /* is left."""
+    return _COMMENT.sub(r" \1", text)
 
 
 def read_source(code: str, address: int, notes: list[str]) -> list[bytes]:
     """Return the bytes of each innermost list, which is one transaction. May add to `notes`."""
-    code = _CAST.sub("", code.replace("\\\n", " "))
+    code = _DECORATION.sub("", _CAST.sub("", code.replace("\\\n", " ")))
     if branch := re.search(r"# *(?:if|elif|else)\w*", code):
         raise UsageError(f"{branch[0]} makes the bytes depend on the build. {_ADVICE}")
     define = re.compile(r"# *define +(\w+)[ \t]+([^\n]*)")
     names = {name: _TOKEN.findall(value) for name, value in define.findall(code)}
     parser = _Parser(names, address, notes)
     for statement in define.sub("", code).split(";"):
-        parser.statement(statement.strip())
+        parser.statement(_BRACE_FIRST.sub(r"\1=", statement.strip()))
     if parser.sending is not None:
         raise UsageError("A beginTransmission has no endTransmission. Give the whole transaction.")
     return parser.transactions
@@ -72,14 +78,24 @@ class _Parser:
             head, equals, _ = part.partition("=")
             declared = _DECLARATION.fullmatch(" ".join(head[:300].split()) + equals)
             self.tokens = _TOKEN.findall(part[len(head) + 1 :] if declared else part)[::-1]
+            if declared and not {*self.tokens} & {",", "{", "["} and not self.starts_group():
+                name = re.findall(r"\w+", head.partition(":")[0] if ": " in head else head)[-1]
+                self.names[name] = ["(", *self.tokens[::-1], ")"]
+                self.notes.append(f"{quoted(name)} is one value, and so no transaction.")
+                continue
             first = len(self.transactions)
             while self.tokens:
                 if not self.take(",", "|", "&"):
                     self.group(0)
             if declared and (size := re.search(r"\[ *(\d{1,6}) *\] *$", declared[1])):
-                self.check_size(int(size[1]), self.transactions[first:])
+                self.fit_rows(first, int(size[1]), declared[1].count("["))
 
-    def check_size(self, size: int, rows: list[bytes]) -> None:
+    def fit_rows(self, first: int, size: int, dimensions: int) -> None:
+        """Cut the transactions from `first` on into an array's rows of `size` bytes, as C does."""
+        rows = self.transactions[first:]
+        if size and dimensions > 1:
+            rows = [row[n : n + size] for row in rows for n in range(0, len(row), size)]
+            self.transactions[first:] = rows
         if short := [len(row) for row in rows if len(row) < size]:
             self.notes.append(
                 f"An array of {size} bytes lists only {short[0]}. C fills the rest with zeros, "
@@ -109,7 +125,7 @@ class _Parser:
         return self.tokens[-1] if self.tokens else ""
 
     def take(self, *wanted: str) -> str:
-        return self.tokens.pop() if self.peek() in wanted else ""
+        return self.tokens.pop() if self.tokens and self.peek() in wanted else ""
 
     def unexpected(self) -> UsageError:
         if not self.tokens:

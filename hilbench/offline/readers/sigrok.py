@@ -29,7 +29,7 @@ def read_sigrok(path: Path) -> list[Channel]:
             return _channels(path, archive)
     except UsageError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise cut_short(path, f"its zip archive cannot be read ({error})") from None
 
 

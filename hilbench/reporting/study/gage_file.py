@@ -40,10 +40,13 @@ class StudyFile:
 
 def read_study(path: Path) -> StudyFile:
     """Read a CSV file or a workbook. Raises UsageError for a reading that cannot be placed."""
-    table = read_table(path, _MEANINGS, _rank, _NEEDED)
-    places = _label_columns(path, table.headings)
+    table = read_table(path, _MEANINGS, _rank, _NEEDED, may_be_form=True)
+    places = _label_columns(path, table)
     rows = [row for row in table.rows if not _is_comment(row)]
     notes = [f"Left out: {counted(n, 'comment row')}." for n in [len(table.rows) - len(rows)] if n]
+    if (place := _named_after_quantity(table, places)) is not None:
+        places["value"] = place
+        notes.append(f"The readings are in the column {quoted(table.headings[place].text)}.")
     if "value" in places and not spans_columns(table, places["value"]):
         place = places.pop("value")
         columns = [Column(place, unit=table.headings[place].unit)]
@@ -79,7 +82,7 @@ def read_study(path: Path) -> StudyFile:
 
 
 def _rank(meanings: set[str]) -> int:
-    factors = len(meanings & {*FACTORS})
+    factors = len(meanings & {*FACTORS}) + 2 * ("appraiser and trial" in meanings)
     has_values = bool(meanings & {"value", "trial or value"})
     if "part" in meanings and has_values:
         return 1 + factors
@@ -92,19 +95,27 @@ def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith("#") and not any(numbers)
 
 
-def _label_columns(path: Path, headings: list[Heading]) -> dict[str, int]:
+def _named_after_quantity(table: Table, places: dict[str, int]) -> int | None:
+    """Return the place of the readings where, as in Minitab, their heading is what was measured."""
+    if "value" in places or not {"part", "appraiser"} <= places.keys():
+        return None
+    others = [n for n, each in enumerate(table.headings) if each.text and not each.meaning]
+    is_list = not any(spans_columns(table, place) for place in (*places.values(), *others))
+    return others[0] if len(others) == 1 and is_list else None
+
+
+def _label_columns(path: Path, table: Table) -> dict[str, int]:
     """Return the place of each column that names a factor, the unit or a lone column of values."""
+    headings = table.headings
     meanings = [heading.meaning for heading in headings]
-    # "Messung" numbers the trials beside a "Messwert", and is the reading without one.
-    either = "trial" if "value" in meanings or "trial or value" not in meanings else "value"
+    # "Messung" numbers the trials where the readings are elsewhere, and is the reading otherwise.
+    is_sheet = "part" in meanings and spans_columns(table, meanings.index("part"))
+    either = "trial" if "value" in meanings or is_sheet else "value"
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
         meaning = either if heading.meaning == "trial or value" else heading.meaning
-        pieces = [meaning_of(piece, FACTORS) for piece in re.split(r"[/\\\n]", heading.text[:80])]
-        if meaning in ("", "trial") and [piece for piece in pieces if piece] == [
-            "appraiser",
-            "trial",
-        ]:
+        lines = [meaning_of(line, FACTORS) for line in heading.text[:80].splitlines()]
+        if meaning == "appraiser and trial" or lines == ["appraiser", "trial"]:
             places |= {"appraiser": place, "trial": place}
         elif meaning in (*FACTORS, "value", "unit"):
             if meaning in places and meaning != "trial":

@@ -64,11 +64,17 @@ def sheet_columns(
         if above and not _is_summary(above):
             group = above if name != above else ""
         meaning = read_heading(name, _NO_READINGS).meaning
-        if meaning or _is_summary(name) or _is_summary(above):
+        has_numbers = all(re.fullmatch(NUMBER, row.cells[place][:40]) for row in rows[:2])
+        # Numbers under "Ref" may be the readings of a reference part.
+        is_other = meaning and not (meaning == "note" and has_numbers)
+        numbers_trials = not (name or columns) and places.get("trial", -1) == places.get(
+            "appraiser"
+        )
+        if is_other or numbers_trials or _is_summary(name) or _is_summary(above):
             continue
         if column := _column(place, group, name, across, places):
             columns.append(column)
-        elif name or all(re.match(NUMBER, row.cells[place]) for row in rows[:2]):
+        elif name or has_numbers:
             raise UsageError(
                 f"{path}: the column {quoted(name)} is unknown. Head the columns part, appraiser, "
                 f'trial and value, or number each column of readings, as in "{across} 1".'

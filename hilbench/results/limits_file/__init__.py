@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hilbench.chips.catalog import load_chip, part_names
-from hilbench.chips.conditions import Condition, condition_text, meets
 from hilbench.chips.model import Chip, Limit
 from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
@@ -14,8 +13,9 @@ from hilbench.files.table import Row
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of
 from hilbench.results.judge import limits_text
-from hilbench.results.limits_file.conditions import conditions_in_remark, read_conditions
+from hilbench.results.limits_file.conditions import read_conditions, written_condition
 from hilbench.results.limits_file.entry import Entry
+from hilbench.results.limits_file.remarks import Remarks
 from hilbench.results.limits_file.table_entries import table_entries
 from hilbench.results.limits_file.toml_entries import toml_entries
 from hilbench.results.limits_file.values import read_values
@@ -23,7 +23,6 @@ from hilbench.units import show
 
 _EVERY_PART = ("", "*", "ALL", "ANY", "ALLE", "全部", "所有", "通用", "全て", "すべて", "共通")
 _MOST_LIMITS = 5000
-_ROOM_TEMPERATURE = 25.0
 
 
 @dataclass(frozen=True)
@@ -58,12 +57,14 @@ def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> Lim
     chips = {name: load_chip(name) for name in part_names()} | {chip.name.upper(): chip}
     found: dict[tuple[str, str, str], Limit] = {}
     rows = [_unused(row, "Above the header") for row in titles]
-    stated = [(row, each) for row in titles for each in _title_conditions(row, chip)]
+    for row in titles:
+        _check_title(row, chip)
+    remarks = Remarks(titles, chip, chips)
     for entry in entries:
         parts = _parts(entry, chips)
         limit = _limit(entry, [chips[part] for part in parts] or list(chips.values()), plan_names)
-        for row, (name, value) in stated:
-            _check_remark(row.where, name, value, limit, chip)
+        if not parts or chip.name.upper() in parts:
+            remarks.check(entry, limit, names_part=bool(entry.cell("chip")))
         for part in parts or [""]:
             if (key := (part, limit.parameter, str(sorted(limit.when.items())))) in found:
                 raise UsageError(
@@ -96,10 +97,13 @@ def _limit(entry: Entry, chips: Sequence[Chip], plan_names: Collection[str]) -> 
     units = {limit.parameter: limit.unit for chip in chips for limit in chip.limits}
     written = entry.cells["parameter"]
     names = {_folded(name): name for name in (*plan_names, *units)}
+    if not written:
+        raise UsageError(f"{entry.where} names no parameter. Write it in every row.")
     if not (name := names.get(_folded(written)) or meaning_of(written, units)):
         raise UsageError(
             f"{entry.where}: {quoted(written)} is no parameter of the part or the plan. "
             + suggest(_folded(written[:60]), [*units, *plan_names])
+            + " If the row is a remark, begin it with #." * (entry.written == written)
         )
     values, unit = read_values(entry, name, units.get(name))
     when = read_conditions(entry, built_in=name in units)
@@ -110,33 +114,14 @@ def _limit(entry: Entry, chips: Sequence[Chip], plan_names: Collection[str]) -> 
         pins = (pin for chip in chips for pin in (*chip.pins(), "SCL", "SDA"))
         if all(limit.conflicts({"pin": pin}) for pin in pins):
             raise UsageError(f"{entry.where}: no pin is called {when['pin']}. Correct it.")
-    for note in entry.notes:
-        # A note that begins with a condition is most likely one, in the wrong column.
-        if re.match(r"\W?\w+ ?=", plain(note[:40])):
-            for key, value in conditions_in_remark(note):
-                _check_remark(entry.where, key, value, limit, chips[0])
     return limit
 
 
-def _title_conditions(row: Row, chip: Chip) -> list[tuple[str, Condition]]:
-    """Return the conditions that a title states. Refuse a row of limits above the header."""
-    parameters = {limit.parameter for limit in chip.limits}
-    if row.text.startswith("#"):
-        return []
-    if parameters & set(map(_folded, row.cells)) and re.search(r", \W*\d", plain(row.text)):
+def _check_title(row: Row, chip: Chip) -> None:
+    """Refuse a row of limits above the header."""
+    names_one = {limit.parameter for limit in chip.limits} & set(map(_folded, row.cells))
+    if names_one and re.search(r", \W*\d", plain(row.text)) and not row.text.startswith("#"):
         raise UsageError(f"{row.where} looks like a limit, but is above the header. Move it down.")
-    return list(conditions_in_remark(row.text))
-
-
-def _check_remark(where: str, name: str, value: Condition, limit: Limit, chip: Chip) -> None:
-    """Refuse a limit whose title or note says that it is not for the usual conditions."""
-    usual = chip.supply.nominal_vdd if name == "vdd" else _ROOM_TEMPERATURE
-    if name not in limit.when and not meets(name, usual, value):
-        raise UsageError(
-            f"{where} says {_condition_text(name, value)} outside the conditions column, so "
-            f"{limit.parameter} would be judged at {_condition_text(name, usual)} too. Write it "
-            "in that column. If it is only a remark, begin it with #."
-        )
 
 
 def _folded(name: str) -> str:
@@ -151,12 +136,5 @@ def _meaning(limit: Limit) -> str:
     text = f"{limit.parameter}: {limits_text(limit.low, limit.high, limit.unit)}"
     if limit.typical is not None:
         text += f", typically {show(limit.typical, limit.unit)}"
-    conditions = ", ".join(_condition_text(*each) for each in limit.when.items())
+    conditions = ", ".join(written_condition(*each) for each in limit.when.items())
     return f"{text}, at {conditions}" if conditions else text
-
-
-def _condition_text(name: str, value: Condition) -> str:
-    unit = {"vdd": "V", "vlcd": "V", "temperature": "°C"}.get(name, "")
-    return f"{name} = " + re.sub(
-        r"(\d)($| or )", rf"\1 {unit}\2" if unit else r"\1\2", condition_text(value)
-    )

@@ -3,9 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 
-from hilbench.chips.conditions import Condition
+from hilbench.chips.conditions import Condition, condition_text
 from hilbench.errors import UsageError
 from hilbench.files.quantities import NUMBER, Quantity, Unreadable, read_span
 from hilbench.files.text import plain, quoted
@@ -30,11 +29,6 @@ _PHRASES = {
 }
 _DEGREES = re.compile(r"[-+≤≥<>\d][^=]*°C?", re.IGNORECASE)
 _BETWEEN = re.compile(rf"({NUMBER} ?[°A-Za-z]{{0,2}})[≤<](\w+)[≤<]")
-_IN_REMARK = re.compile(
-    r"([^\W\d]\w{0,30}) ?[=:] ?([-+]?\d[-+\d.,~± ]{0,20}?(?:m?V|°C)"
-    r"(?: ?(?:~|to) ?\+?[\d.]+ ?(?:V|°C)| ?± ?[\d.]+ ?%)?)",
-    re.IGNORECASE,
-)
 _NEXT = re.compile(r"(?:\s*,\s*|\s+(?:and |und |& )?)(?=[^\W\d]\w*[=≤≥<>])")
 
 
@@ -51,7 +45,7 @@ def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
         if name in conditions:
             raise UsageError(f"{entry.where}: conditions give {name} twice. Use a row for each.")
         try:
-            conditions[name] = _value(name, text, entry.decimal)
+            conditions[name] = read_condition(name, text, entry.decimal)
         except Unreadable as problem:
             raise UsageError(
                 f"{entry.where}: the condition {name} is {quoted(text)}, which {problem}"
@@ -59,12 +53,12 @@ def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
     return conditions
 
 
-def conditions_in_remark(text: str) -> Iterator[tuple[str, Condition]]:
-    """Yield the supplies and temperatures that a title or a note states, as in "(VDD=5V)"."""
-    for word, value in _IN_REMARK.findall(plain(text[:_LONGEST])):
-        if name := meaning_of(word, ("vdd", "temperature")):
-            with suppress(Unreadable):
-                yield name, _value(name, value, ".")
+def written_condition(name: str, value: Condition) -> str:
+    """Return a condition with its unit, such as "vdd = 2.5 to 5.5 V"."""
+    text = condition_text(value)
+    if name in _QUANTITIES:
+        text = re.sub(r"(\d)($| or )", rf"\1 {_QUANTITIES[name][0]}\2", text)
+    return f"{name} = {text}"
 
 
 def _pairs(where: str, cell: str, built_in: bool) -> Iterator[tuple[str, str]]:
@@ -91,6 +85,9 @@ def _pieces(cell: str) -> list[str]:
     text = plain(cell).replace("<=", "≤").replace(">=", "≥").removeprefix("@")
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1]
+    text = re.sub(r"(?<=[VC])[时時]$", "", text)
+    text = re.sub(r"(?i)\b(vdd|vlcd|ta) +(?=[-+]?\d)", r"\1=", text)
+    text = re.sub(r"(?<=V)[ /@]+(?=[-+]?[\d.]+ ?°C)", ";", text)
     text = _BETWEEN.sub(r"\2=\1~", re.sub(r" *([=≤≥<>]) *", r"\1", text))
     pieces: list[str] = []
     for part in re.split(r"[;\n]", text):
@@ -114,7 +111,8 @@ def _pieces(cell: str) -> list[str]:
     return [piece.strip(" ,") for piece in pieces if piece.strip(" ,")]
 
 
-def _value(name: str, text: str, decimal: str) -> Condition:
+def read_condition(name: str, text: str, decimal: str) -> Condition:
+    """Return one condition's number, range or name. Raises Unreadable for a bad quantity."""
     if name in _QUANTITIES:
         return _quantity(name, re.sub(r"^(\d)[vV](\d)$", r"\1.\2", text), decimal)
     if name in ("step", "pin"):

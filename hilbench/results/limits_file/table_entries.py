@@ -97,6 +97,8 @@ def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[
     for place, (heading, meaning) in enumerate(zip(headings, meanings, strict=True)):
         cells = [row.cells[place] for row in rows]
         counts = cells == [str(n) for n in range(1, len(cells) + 1)]
+        if meaning == "typical" and any(re.match(r"CN\d", cell) for cell in cells):
+            meaning = "chip"  # in German, "Typ" is the kind of part
         if meaning in _HARMLESS or (meaning == "step" and counts):
             continue
         if meaning in used:
@@ -113,7 +115,7 @@ def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[
             used[meaning] = place
         elif not heading.text:
             _check_unheaded(place, rows)
-        elif any(cells) and not _is_note(heading.text):
+        elif any(cells) and not _is_note(heading.text, cells):
             hint = suggest(heading.text.lower(), [name for name in _USED if name not in meanings])
             raise UsageError(
                 f"{path}: the column {quoted(heading.text)} is unknown. "
@@ -124,12 +126,20 @@ def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[
     return used
 
 
-def _is_note(heading: str) -> bool:
+def _is_note(heading: str, cells: list[str]) -> bool:
     """Return True for a heading such as "# Cost", "Note 2" or "Approved by"."""
     text = plain(heading)
-    last = re.findall(r"[^\W\d_]+", re.sub(r"\(.*", "", text[:80]))[-1:]
+    if text.startswith("#"):
+        return True
+    words = re.findall(r"[^\W\d_]+", re.sub(r"\(.*", "", text[:80]))
+    last = words[-1:]
     endings = [*last, *(word[-2:] for word in last if not word.isascii())]
-    return text.startswith("#") or any(meaning_of(word, ["note"]) for word in endings)
+    # "Limit source" names documents, but numbers under "Max reference" may well be limits.
+    starts = [*words[:-1], *(word[:-2] for word in last if not word.isascii())]
+    is_meant = any(meaning_of(word, (*NUMBER_COLUMNS, "conditions", "vdd")) for word in starts)
+    if is_meant and any(_LOOKS_MEANT.match(plain(cell[:80])) for cell in cells):
+        return False
+    return any(meaning_of(word, ["note"]) for word in endings)
 
 
 def _check_unheaded(place: int, rows: list[Row]) -> None:

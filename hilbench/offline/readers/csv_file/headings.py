@@ -6,24 +6,34 @@ from dataclasses import dataclass, replace
 from hilbench.files.vocabulary import PREFIX_WORD, UNIT_WORD, meaning_of
 from hilbench.offline.readers.options import capture_unit
 
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 # A word ends at anything but a Latin letter, and where a capital follows a small letter.
 _START = r"(?:(?<![A-Za-zμ])|(?<=[a-z])(?=[A-Z])|(?<=[Tt]ime)|(?<=[Vv]oltage)|(?<=TIME))"
+_GLUED = r"(?=(?i:milli|micro|mikro|nano))"  # these begin a word wherever they are
 _END = r"(?:(?![A-Za-z])|(?<=[a-z])(?=[A-Z]))"
 # A lone 安, 欧 or 伏 is also part of many other words.
-_WORD = re.compile(rf"{_START}(?![安欧赫])(?i:{UNIT_WORD}|millis|micros){_END}")
+_WORD = re.compile(rf"(?:{_START}|{_GLUED})(?![安欧赫])(?i:{UNIT_WORD}|millis|micros){_END}")
 _PREFIXED = re.compile(
-    rf"{_START}((?i:[pnuμmk]v|[pnuμm]s|[kmg]?hz)|[nuμm]A)(?i:dc|ac|pp|rms)?(?![A-Za-z\d])"
+    rf"(?:{_START}|(?<=^[Tt])(?=[mu]s$)|(?<=^[UuVv])(?=m[Vv]$))"
+    r"((?i:[pnuμmk]v|[pnuμm]s|[kmg]?hz)|[nuμm]A)(?i:dc|ac|pp|pk|peak|rms)?"
+    r"(?:(?![A-Za-z\d])|(?=Time|CH\d))"
 )
 _LAST_LETTER = re.compile(r"(?:(?<=[\d_/ ])|(?<=[a-z])(?=[A-Z]))([sSvV])$")
 _SCALED = re.compile(
     rf"{_START}(?i:{PREFIX_WORD.replace('|微', '').replace('|micro', '')}){_END}|"
-    r"(?i:(?<![a-z\d])[x×*/] ?10{2,}|10\^|\de-\d|/ ?div\b|\b(?:counts?|adc|raw|lsb|codes?)\b)"
+    r"(?i:(?<![a-uw-z\d])[x×*/] ?10{2,}|10\^|\de-\d|/ ?div\b|\b(?:counts?|adc|raw|lsb|codes?)\b|"
+    r"(?:centi|deci|zenti|dezi)[-_ ]?(?:volt|se[ck])\w*|(?:ten|hundred|thousand)ths?\b|"
+    r"\bмк?[св]\b|밀리|마이크로)"
+)
+# Units that only a column of times has. Any of them would pass for seconds.
+_OTHER_TIMES = re.compile(
+    rf"{_START}(?i:min(?:s|utes?|uten?)?|h|hrs?|hours?|days?|stunden?|std|ticks?|cycles?|clocks?|"
+    rf"takte?){_END}|分钟?|分鐘|小时"
 )
 # What brackets may hold besides a unit: a pin, a channel, a coupling, a colour or a probe.
 _REMARK = re.compile(
     r"[a-z]+\d+|scl|sda|vdd|vlcd|vcc|gnd|dc|ac|rms|in|out|input|output|clock|data|probe|channel|ch|"
-    r"analog|digital|avg|average|yellow|green|blue|cyan|red|pink|magenta|purple|orange|[a-h]",
+    r"analog|digital|avg|average|yellow|green|blue|cyan|red|pink|magenta|purple|orange|(?-i:[A-H])",
     re.IGNORECASE,
 )
 _OTHER_UNITS = re.compile(r"[mμuk]?W|dB\w*|°\w?|deg\w*|%|K")
@@ -42,7 +52,7 @@ class Column:
     @property
     def kind(self) -> str:
         """Return the vocabulary's word for the name, such as "time", or an empty string."""
-        kinds = ("time", "frequency", "sample number", "current")
+        kinds = ("time", "frequency", "sample number", "current", "temperature")
         if kind := meaning_of(self.name, kinds):
             return kind
         words = re.findall(r"[^\W\d_]{2,}", self.name)
@@ -53,11 +63,15 @@ class Column:
 def read_column(place: int, heading: str, unit: str = "") -> Column:
     """Read a heading. `unit` is from the row under it, or from the instrument's settings."""
     heading = (heading.lstrip("#; ") or heading)[:200]
-    if re.fullmatch(r"[VvIi]\w?\(.+\)", heading) and not capture_unit(heading[2:-1]):
-        # A circuit simulator names a node's voltage V(node), and a current I(part).
-        column = Column(place, heading, "V" if heading[0] in "Vv" else "A")
+    # A circuit simulator names a node's voltage V(node), and a current I(part).
+    base = "V" if heading[:1] in "Vv" else "A"
+    _, named = capture_unit(heading[2:-1]) or (1.0, "")
+    if re.fullmatch(r"[VvIi]\w?\(.+\)", heading) and named != base:
+        column = Column(place, heading, base)
     else:
         column = _in_name(_in_brackets(Column(place, heading)))
+    if not column.unit and (level := re.search(r"(?<![A-Za-z])dB(?:m|[uμm]?V)?$", column.name)):
+        column = replace(column, unit=level[0])
     if unit:
         stated = _in_brackets(Column(place, f"({unit.strip('()[]')})"))
         if stated.unknown or (column.unit and _unit(column) != _unit(stated) and stated.unit):
@@ -66,6 +80,12 @@ def read_column(place: int, heading: str, unit: str = "") -> Column:
     # Rigol heads a channel "X(CH2)", Owon "CH1_Voltage" or "CH1_coltage", and sigrok "logic".
     name = re.sub(r"^X\((CH\d)\)$|^(CH\d)_[Vc]oltage$|^logic$", r"\1\2", column.name)
     return replace(column, name=name)
+
+
+def as_time(column: Column) -> Column:
+    """Return the column of times, with any word that may be another unit marked as unknown."""
+    other = None if column.unit or column.unknown else _OTHER_TIMES.search(column.name)
+    return replace(column, unknown=other[0]) if other else column
 
 
 def _unit(column: Column) -> tuple[float, str]:
@@ -80,7 +100,7 @@ def _in_brackets(column: Column) -> Column:
         elif known := capture_unit(text):
             unit, rest = known, ""
         else:
-            inner = _in_name(Column(0, re.sub(r"^(V)\W*(\w{2,3})$", r"\2 \1", text)))
+            inner = _in_name(Column(column.place, re.sub(r"^(V)\W*(\w{2,3})$", r"\2 \1", text)))
             unit, rest = _unit(inner), inner.unknown or inner.name
         is_remark = all(map(_REMARK.fullmatch, re.findall(r"[^\s,_]+", rest)))
         if not is_remark or _SCALED.search(rest) or (unit[1] and column.unit):
@@ -100,9 +120,11 @@ def _in_name(column: Column) -> Column:
         rest = _without(name, found[0])
         # "MS_CLK" is a name, but "CH1 500mV" is more likely a setting than a unit.
         is_name = base == "s" and found.re is _PREFIXED and found.end() < len(name)
-        if is_name and not meaning_of(rest, ["time"]):
+        if is_name and column.place and not meaning_of(rest, ["time"]):
             return column
-        if factor != 1 and re.search(r"(?<![A-Za-z\d])(?<!CH )[\d.]+$", name[: found.start()]):
+        if factor != 1 and re.search(
+            r"(?<![A-Za-z\d])(?<!CH )(?<!通道)[\d.]*\d$", name[: found.start()]
+        ):
             return replace(column, unknown=name)
         if not column.unit:
             column = replace(column, name=rest, unit=base, scale=factor)
@@ -117,5 +139,5 @@ def _in_name(column: Column) -> Column:
 
 def _without(name: str, part: str) -> str:
     before, _, after = name.rpartition(part)
-    before = before.rstrip(" _/,").removesuffix(" in").removesuffix("_in")
-    return f"{before} {after.lstrip(' _/,')}".strip()
+    before = before.rstrip(" _/,.:-").removesuffix(" in").removesuffix("_in")
+    return f"{before} {after.lstrip(' _/,.:-')}".strip()

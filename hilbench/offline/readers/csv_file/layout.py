@@ -13,8 +13,8 @@ from hilbench.files.quantities import NUMBER
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of
 from hilbench.offline.readers.channel import spectrum_error
-from hilbench.offline.readers.csv_file.headings import Column, read_column
-from hilbench.offline.readers.csv_file.settings import Rows, read_settings, setting
+from hilbench.offline.readers.csv_file.headings import Column, as_time, read_column
+from hilbench.offline.readers.csv_file.settings import Rows, read_settings, setting, unit_in_remarks
 from hilbench.offline.readers.options import ReadOptions, capture_unit
 
 # The comma comes late because it may be the decimal mark. A space stands for any white space.
@@ -64,17 +64,26 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     interval = _agreed(path, "--sample-interval", settings.interval, options.interval)
     time, counted = _time_column(path, columns, samples, interval)
 
+    # An axis that is only called X may be one of frequency.
+    is_timed = time and (time.unit == "s" or (time.kind == "time" and time.name[:1] not in "Xx"))
+    if any(map(_is_level, columns)) and not (is_timed or settings.time_unit):
+        raise spectrum_error(path)
+
     notes, channels = _text_columns(above, samples, places), []
+    remarks = above[:-1] if columns[-1].name else above
+    remarked_volts = unit_in_remarks(remarks, "V")
     for column in columns:
         if column is time or (time and _orders_rows(column, time, samples)):
             continue
         # Tektronix puts each channel's settings four columns to the left of its volts.
-        unit = setting(rows, "vertical units", column.place - 4) or settings.voltage_unit
+        unit = setting(rows, "voltage unit", column.place - 4) or settings.voltage_unit
         column = _with_unit(column, unit)
         name = column.name or setting(rows, "source", column.place - 4) or f"CH{len(channels) + 1}"
-        if column.unit == "V" or not (column.unit or (column.kind == "current" and name[1:])):
+        is_other = column.kind in ("current", "temperature") and name[1:]
+        if column.unit == "V" or not (column.unit or is_other):
             column = _with_option(path, "--voltage-unit", column, "V", options.voltage_unit)
             channels.append(replace(column, name=name))
+            _check_remarks(path, "--voltage-unit", channels[-1], remarked_volts)
         else:
             notes.append(f"The column {quoted(name)} is left out, because it is not in volts.")
     stamped = bool(time and samples and _STAMP.fullmatch(samples[0][time.place]))
@@ -83,8 +92,9 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     if time and counted:
         time = Column(time.place, time.name)
     elif time:
-        time = _with_unit(time, "s" if stamped or simulated else settings.time_unit)
+        time = _with_unit(as_time(time), "s" if stamped or simulated else settings.time_unit)
         time = _checked_time(path, _with_option(path, "--time-unit", time, "s", options.time_unit))
+        _check_remarks(path, "--time-unit", time, unit_in_remarks(remarks, "s"))
     return Layout(
         delimiter=delimiter,
         decimal=_decimal_mark(path, samples, places),
@@ -150,6 +160,21 @@ def _with_unit(column: Column, unit: str) -> Column:
     if column.unit or column.unknown or not unit:
         return column
     return replace(read_column(column.place, "", unit), name=column.name)
+
+
+def _check_remarks(path: Path, option: str, column: Column, remarked: str) -> None:
+    """Refuse to assume seconds or volts where a remark above the header names another unit."""
+    if remarked and not (column.unit or column.unknown):
+        raise UsageError(
+            f"{path} names {quoted(remarked)} above its header, but {quoted(column.name)} states "
+            f"no unit. Put the unit in that heading, or give {option}."
+        )
+
+
+def _is_level(column: Column) -> bool:
+    """Return True for a column of decibels, or one that is named as a spectrum."""
+    words = re.findall(r"[^\W\d_]+", column.name)
+    return column.unit.startswith("dB") or any(meaning_of(word, ["spectrum"]) for word in words)
 
 
 def _with_option(path: Path, option: str, column: Column, unit: str, scale: float | None) -> Column:
@@ -234,7 +259,8 @@ def _columns(above: Rows, places: list[int]) -> list[Column]:
     names, units = lower, blank
     # Under a row that begins "Time" or "Source", the row that begins "ms" holds all the units.
     is_header = upper[0].lower() == "source" or read_column(0, upper[0]).kind == "time"
-    if all(known) or (known[0] and is_header):
+    has_units = known[0] or (any(known) and read_column(0, lower[0]).kind != "time")
+    if all(known) or (has_units and is_header):
         names = blank if upper[0].endswith(":") or (_numeric(upper) and not is_header) else upper
         units = ["" if cell.lower() in _NO_UNITS else cell for cell in bare]
         if bare[0].lower() == "sequence":

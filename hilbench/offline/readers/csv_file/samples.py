@@ -39,7 +39,8 @@ def read_csv(
     lines = _LINE_END.split(head)
     layout = find_layout(path, (lines if whole else lines[:-1])[:_LINES_STUDIED], options)
     if not layout.channels:
-        return []
+        remedy = [*layout.notes[:3], "Save a channel in volts."]
+        raise UsageError(f"{path} holds no voltage or logic channel. {' '.join(remedy)}")
     columns = [*([layout.time] if layout.time else []), *layout.channels]
     share_seen = len(head.encode(encoding, "replace")) / path.stat().st_size
     check_count(path, 0.8 * len(lines) * len(columns) / share_seen)

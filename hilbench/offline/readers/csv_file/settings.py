@@ -40,9 +40,7 @@ def read_settings(path: Path, rows: Rows, skip: int) -> Settings:
             f"{path} is a sequence record, whose segments each have their own trigger. Save one "
             "segment, or save a .trc file and choose one with --segment."
         )
-    time_unit, voltage_unit = (
-        setting(rows, f"{axis} units") for axis in ("horizontal", "vertical")
-    )
+    time_unit, voltage_unit = setting(rows, "time unit"), setting(rows, "voltage unit")
     if time_unit.lower().endswith("hz"):
         raise spectrum_error(path)
     stated = dict(re.findall(r"\b(t0|tinc) *= *([^,\s]+)", text))
@@ -60,9 +58,24 @@ def read_settings(path: Path, rows: Rows, skip: int) -> Settings:
 
 
 def setting(rows: Rows, name: str, place: int = 0) -> str:
-    """Return the cell after a setting's name, which is in the column `place`."""
+    """Return the cell after a setting's name or a word for it, which is in the column `place`."""
     pairs = (row[place : place + 2] for row in rows[:_ROWS_BESIDE] if 0 <= place < len(row) - 1)
-    return next((value for key, value in pairs if key.lower() == name), "")
+    return next(
+        (value for key, value in pairs if key.lower() == name or meaning_of(key[:40], [name])), ""
+    )
+
+
+def unit_in_remarks(remarks: Rows, base: str) -> str:
+    """Return a multiple of `base` that a line with no numbers names, as in "# time in ms"."""
+    for row in remarks[:_ROWS_BESIDE]:
+        if any(re.search(r"(?<![A-Za-z])\d", cell) for cell in row):
+            continue
+        for word in re.findall(r"[^\W\d_]+", " ".join(row)[:200]):
+            factor, unit = capture_unit(word) or (1.0, "")
+            # "US" and "MS" in a title are more likely a country and a maker.
+            if unit == base and factor != 1 and not word.isupper():
+                return word
+    return ""
 
 
 def _hantek(path: Path, text: str) -> Settings:
