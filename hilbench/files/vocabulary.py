@@ -72,6 +72,7 @@ _WORDS = {
     "row number": """no, nr, number, id, index, row, line, pos, test no, test number, test id,
         item no, req, req id, requirement id, lfd nr, std order, run order, order, 序号, 序號,
         编号, 标准序, 运行序, 番号, 項番, 標準順序, 実行順序, std rfolge, durchlaufrfolge,
+        dlfrfolge,
         standardreihenfolge, durchlaufreihenfolge""",
     # Gage studies
     "part": """part, parts, part no, part number, part id, serial, serial number, serial no, sn,
@@ -83,14 +84,17 @@ _WORDS = {
         评估人, 操作员, 操作者, 操作人, 作业员, 检验员, 测量员, 测量者, 测量人, 测量人员, 評價人,
         操作員, 測定者, 評価者, 作業者, 検査員, 検査者, オペレータ, オペレーター""",
     "trial": """trial, trials, trial no, trial number, repeat, repeats, repetition, replicate,
-        replicates, rep, run, versuch, wiederholung, durchgang, durchlauf, messreihe, 试验, 次数,
+        replicates, rep, run, versuch, wiederholung, durchgang, durchlauf, messreihe, 第几次,
+        messung nr, 试验, 次数,
         试验次数, 测量次数, 重复, 重复次数, 試驗次數, 繰り返し, 繰返し, 繰返, 繰り返し回数, 反復,
         試行, 試行回数, 回数, 測定回数""",
     "value": """value, values, measurement, measurements, measure, measured, measured value,
         reading, readings, result, results, response, data, messwert, messwerte, wert, ergebnis,
+        messergebnis, 测量数据, 数据, 測定データ, データ,
         测量值, 测量结果, 测定值, 实测值, 读数, 数值, 结果, 測量值, 測定値, 測定結果, 実測値, 値""",
     "trial or value": "messung, 测量, 測定",
-    "summary": """average, averages, avg, ave, mean, range, ranges, rng, r, xbar, sum, total,
+    "summary": """average, averages, avg, ave, mean, range, ranges, rng, r, xbar, rbar,
+        x̄, r̄, sum, total,
         part average, part avg, part mean, std dev, mittelwert, mittel, durchschnitt, spannweite,
         summe, teilemittelwert, 平均, 平均值, 均值, 极差, 全距, 合计, 零件均值, 零件平均值,
         平均値, 範囲, レンジ, 合計, 部品平均""",
@@ -133,11 +137,14 @@ _BASES = {
 }
 PREFIX_WORD = "|".join(_PREFIXES.values())
 UNIT_WORD = rf"(?:({PREFIX_WORD})[-_ ]?|([pnuμmk]))?({'|'.join(_BASES.values())})"
-# These add nothing to the name of a side, as in "Maximum allowed" or "规格上限值".
-_SIDES = ("low", "typical", "high")
+# These add nothing to a heading, as in "Maximum allowed", "规格上限值" or "Operator name".
 _ANY_LIMIT = re.compile(
     "spec(?:ification)?|limit|value|allow(?:ed|able)|spezifikations|grenz(?:wert|e)|wert|"
     "zulaessig(?:er?)?|规格|規格|允许|許容|限界|(?<![上下])限?[值値]|[值値]"
+)
+_ANY_LABEL = re.compile("(?:no|nr|nummer|number|id|name|[编編序番]?号|姓?名|数)$")
+_FILLERS = dict.fromkeys(("low", "typical", "high"), _ANY_LIMIT) | dict.fromkeys(
+    ("part", "appraiser", "trial"), _ANY_LABEL
 )
 _SPELLINGS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
@@ -153,8 +160,7 @@ _KEYS = {meaning: frozenset(map(key, words.split(","))) for meaning, words in _W
 def meaning_of(text: str, meanings: Collection[str]) -> str:
     """Return the first of `meanings` that the text is a word for, or an empty string."""
     wanted = key(text)
-    side = _ANY_LIMIT.sub("", wanted)
-    found = (meaning for meaning in meanings if meaning in _SIDES and side in _KEYS[meaning])
+    found = (m for m in meanings if m in _FILLERS and _FILLERS[m].sub("", wanted) in _KEYS[m])
     exact = (meaning for meaning in meanings if wanted in _KEYS.get(meaning, ()))
     return next(exact, "") or next(found, "")
 

@@ -44,6 +44,23 @@ LAYOUTS = {
     "german, with no trial": listed("Teil,Prüfer,Messung", "{p},{w},{v}"),
     "a run beside the trial": listed("Run,Part,Operator,Trial,Result", "7,{p},{w},{t},{v}"),
     "minitab's worksheet": ["C1,C2-T,C3", *listed("Part,Operator,Diameter", "{p},{w},{v}")],
+    "names beside numbers": listed(
+        "Part name,Part,Operator ID,Operator name,Y", "x,{p},{w},{w},{v}"
+    ),
+    "german, with a quantity": listed("Teile-Nr.,Prüfername,Messung,Frequenz"),
+    "japanese, with numbers": listed("サンプル番号,測定者名,試行番号,測定データ"),
+    "german sheet": parts_across(
+        ["Prüfer,Messung,Teil 1,Teil 2,Teil 3,Teil 4,Teil 5"], "{},1", ",2", ",x̄,7,7,7,7,7"
+    ),
+    "trials in words": parts_across(["评价人,试验,1#,2#,3#,4#,5#"], "{},第一次", ",第二次"),
+    "a row for each name": parts_across(
+        ["Appraiser/Trial,1,2,3,4,5"], "Appraiser {}\nTrial 1", "Trial 2", "X-bar,7,7,7,7,7"
+    ),
+    "a form with counts above": parts_across(
+        ["Trials,Parts,Appraisers", "2,5,3", "Appraiser,Trial #,PART,,,,", ",,1,2,3,4,5"],
+        "{},1",
+        ",2",
+    ),
     "two languages": listed("零件 Part,操作员/Operator,次数,测量值(Hz)"),
     "numbered parts": parts_across(["Appraiser,Trial,1,2,3,4,5"], "{},1", ",2"),
     "named parts": parts_across(
@@ -133,6 +150,9 @@ def test_what_is_left_out_is_named(tmp_path):
     ("lines", "message"),
     [
         (listed("Part,Mensch,Value", "{p},{w},{v}"), '"Mensch" is unknown'),
+        (listed("Part,Trial,Nominal,Li", "{p},{w}{t},72,{v}"), '"Nominal" is unknown'),
+        (listed("Part,Operator,Length,Width", "{p},{w},{v},3"), '"Length" is unknown'),
+        (listed("Part,Serial,Operator,Value", "{p},{t},{w},{v}"), 'two "part" columns'),
         ([*listed("part,appraiser,trial,value"), "6,A,1,5 V"], 'this reading is in "V"'),
         (parts_across(["Appraiser,Trial,1,2,3,4,5"], "{},1", ",again"), 'its trial is "again"'),
         (parts_across(["Appraiser,Trial,1,2,3,4,Ref"], "{},1", ",2"), '"Ref" is unknown'),

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from hilbench.errors import UsageError
 from hilbench.files.quantities import NUMBER, Unreadable, read_quantity
-from hilbench.files.table import Heading, Row, read_table
+from hilbench.files.table import Heading, Row, Table, read_table
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of, read_unit
 from hilbench.reporting.output import counted
@@ -54,6 +54,9 @@ def read_study(path: Path) -> StudyFile:
         labelled = list(_listed_rows(rows, places))
     else:
         columns, rows, places = sheet_columns(path, replace(table, rows=rows), places)
+        if {"part", "trial"} <= places.keys():
+            names = ", ".join(quoted(each.labels.get("appraiser", "")) for each in columns)
+            notes.append(f"These columns are read as appraisers: {names}.")
         labelled = list(sheet_rows(rows, places, columns, notes))
         # A form has room for more parts and trials than a study may use.
         columns = [each for each in columns if any(row.cells[each.place] for row, _ in labelled)]
@@ -109,8 +112,14 @@ def _label_columns(path: Path, table: Table) -> dict[str, int]:
     headings = table.headings
     meanings = [heading.meaning for heading in headings]
     # "Messung" numbers the trials where the readings are elsewhere, and is the reading otherwise.
-    is_sheet = "part" in meanings and spans_columns(table, meanings.index("part"))
-    either = "trial" if "value" in meanings or is_sheet else "value"
+    is_sheet = "part" not in meanings or spans_columns(table, meanings.index("part"))
+    counts = any(each.text and not each.meaning for each in headings) and all(
+        re.fullmatch("[1-9]", row.cells[place])
+        for place, meaning in enumerate(meanings)
+        if meaning == "trial or value"
+        for row in table.rows
+    )
+    either = "trial" if "value" in meanings or is_sheet or counts else "value"
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
         meaning = either if heading.meaning == "trial or value" else heading.meaning
@@ -118,6 +127,14 @@ def _label_columns(path: Path, table: Table) -> dict[str, int]:
         if meaning == "appraiser and trial" or lines == ["appraiser", "trial"]:
             places |= {"appraiser": place, "trial": place}
         elif meaning in (*FACTORS, "value", "unit"):
+            if meaning in ("part", "appraiser") and meaning in places:
+                # A name may stand beside a number. The column that tells more apart is used.
+                both = (places[meaning], place)
+                sizes = {n: len({row.cells[n] for row in table.rows}) for n in both}
+                pairs = {tuple(row.cells[n] for n in both) for row in table.rows}
+                if len(pairs) == max(sizes.values()):
+                    places[meaning] = max(both, key=sizes.__getitem__)
+                    continue
             if meaning in places and meaning != "trial":
                 raise UsageError(
                     f'{path} has two "{meaning}" columns, {quoted(headings[places[meaning]].text)} '
@@ -147,7 +164,8 @@ def _check_other_columns(
             continue
         is_index = place == 0 and not heading.text
         # With no trial numbers, the readings of two operators or settings would pass for repeats.
-        if len(cells) > 1 and not is_index and not {"appraiser", "trial"} <= places.keys():
+        is_known = is_index or heading.meaning in ("part", "appraiser")
+        if len(cells) > 1 and not is_known and not {"appraiser", "trial"} <= places.keys():
             raise UsageError(
                 f"{path}: the column {quoted(heading.text)} is unknown. The columns are: "
                 f"{_NEEDED}, unit and note. Rename it or remove it."

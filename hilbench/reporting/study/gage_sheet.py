@@ -18,8 +18,11 @@ from hilbench.reporting.output import counted
 FACTORS = ("part", "appraiser", "trial")
 _GROUPS = (*FACTORS, "trial or value", "value")
 _NO_READINGS = ("summary", "note", "row number", "unit")
+_NO_PEOPLE = ("low", "typical", "high", "specification", "tolerance", "temperature", "vdd", "time")
 # "Trial 2", "2nd", "第2次", "P2", or "A-2" for appraiser A
-_NUMBERED = re.compile(r"(.*?)[ _#.-]*第?(\d{1,4})(?:st|nd|rd|th|次|回目?|\.)? ?(\D*)", re.I)
+_NUMBERED = re.compile(
+    r"(.*?)[ _#.-]*第?(\d{1,4}|[一二三四五](?=[次回]))(?:st|nd|rd|th|次|回目?|\.)? ?(\D*)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ def _column(
         return Column(place, {"part": name}, unit)
     if "trial" in places and across == "trial":
         # The rows give the part and the trial, so each column is one appraiser's.
-        is_free = name and "appraiser" not in places
+        is_free = name and "appraiser" not in places and not meaning_of(name, _NO_PEOPLE)
         return Column(place, {"appraiser": name}, unit) if is_free else None
     if not (numbered := _NUMBERED.fullmatch(name)):
         return None
@@ -123,7 +126,7 @@ def _is_summary(text: str) -> bool:
     words = re.findall(r"[^\W\d_]+", plain(text[:80]))
     # A lone R is the range, but "R. Lee" is a person.
     words = [word for word in words if len(word) > 1 or len(words) == 1]
-    return any(meaning_of(word, ["summary"]) for word in ("".join(words), *words))
+    return any(meaning_of(word, ["summary"]) for word in (text[:80], "".join(words), *words))
 
 
 def sheet_rows(
@@ -170,6 +173,8 @@ def sheet_rows(
 def _appraiser_and_trial(text: str) -> dict[str, str]:
     """Split a label such as "A 1" or "2". AIAG's form puts a line number first: "6. B 1"."""
     text = re.sub(r"^\d+\.\s+(?=\S)", "", text.strip()[:80])
-    if found := re.fullmatch(r"(.*?)[ /_-]*(\d+)\.?", text):
-        return {"appraiser": found[1], "trial": found[2]}
+    found = re.fullmatch(r"(.*?)[ /_-]*(\d+)\.?", text)
+    if found and not meaning_of(found[1], ["appraiser"]):
+        words = (word for word in found[1].split() if not meaning_of(word, ["trial"]))
+        return {"appraiser": " ".join(words), "trial": found[2]}
     return {"appraiser": text, "trial": ""}

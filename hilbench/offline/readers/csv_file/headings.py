@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from hilbench.files.vocabulary import PREFIX_WORD, UNIT_WORD, meaning_of
 from hilbench.offline.readers.options import capture_unit
 
-_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # A word ends at anything but a Latin letter, and where a capital follows a small letter.
 _START = r"(?:(?<![A-Za-zμ])|(?<=[a-z])(?=[A-Z])|(?<=[Tt]ime)|(?<=[Vv]oltage)|(?<=TIME))"
 _GLUED = r"(?=(?i:milli|micro|mikro|nano))"  # these begin a word wherever they are
@@ -63,6 +63,7 @@ class Column:
 def read_column(place: int, heading: str, unit: str = "") -> Column:
     """Read a heading. `unit` is from the row under it, or from the instrument's settings."""
     heading = (heading.lstrip("#; ") or heading)[:200]
+    heading = re.sub(r"<(\w+)>", lambda m: f"({m[1]})" if capture_unit(m[1]) else m[0], heading)
     # A circuit simulator names a node's voltage V(node), and a current I(part).
     base = "V" if heading[:1] in "Vv" else "A"
     _, named = capture_unit(heading[2:-1]) or (1.0, "")
