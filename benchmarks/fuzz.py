@@ -37,8 +37,9 @@ def fuzz(target: str, count: int, folder: Path) -> bool:
     slowest = max(times, key=times.__getitem__)
     ratio = times[slowest] / statistics.median(read)
     print(
-        f"{target}: {len(read) - 1:,} of {count:,} read, {len(crashes)} places crashed. Seed {slowest} "
-        f"was slowest: {times[slowest]:.2f} s, {ratio:.0f} times the median (target {MOST_RATIO})."
+        f"{target}: {len(read) - 1:,} of {count:,} read, {len(crashes)} places crashed. "
+        f"Seed {slowest} was slowest: {times[slowest]:.2f} s, {ratio:.0f} times the median "
+        f"(target {MOST_RATIO})."
     )
     for place, crash in crashes.items():
         print(f"  {place}, {crash}")

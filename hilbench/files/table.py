@@ -153,7 +153,8 @@ def read_heading(text: str, meanings: tuple[str, ...]) -> Heading:
     suffix = re.fullmatch(r"(.+?)(?: in |[ _/,]+)([^ _/,]+)", name)
     if not meaning and suffix and (read_unit(suffix[2]) or suffix[2] == "°C"):
         # The A of "Operator A" is no ampere.
-        if (before := _meaning(suffix[1], meanings)) not in ("chip", "part", "appraiser", "trial"):
+        before = _meaning(suffix[1], meanings)
+        if before not in ("chip", "part", "appraiser", "trial"):
             meaning, asides = before, [*asides, suffix[2]]
     if meaning == "specification":  # as in "Limit (max)"
         meaning = next(filter(None, (meaning_of(a, ("low", "high")) for a in asides)), meaning)

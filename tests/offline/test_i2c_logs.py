@@ -65,6 +65,14 @@ def test_a_log_reads_the_same_however_it_is_saved(save, how):
     assert (code, [m["data"] for m in found["i2c"]]) == (0, WRITES)
 
 
+@pytest.mark.parametrize("end", [";checked;", " // checked", ';""'])
+def test_a_remark_after_an_event_changes_nothing(save, end):
+    _, found = analysed(save("".join(f"{x.rstrip(';')}{end}\n" for x in IKALOGIC.splitlines())))
+    assert [(m["data"], m["acks"]) for m in found["i2c"]] == [
+        (data, [True] * (len(data) + 1)) for data in WRITES
+    ]
+
+
 def test_a_read_and_another_device_are_kept_apart(save):
     more = "1,I2C,Setup Read to [0xE1] + ACK\n2,I2C,0x08 + ACK\n3,I2C,0x87 + NAK\n"
     _, found = analysed(save(LOGIC_1 + more), "--chip=CN91C4S48")
@@ -84,6 +92,7 @@ def test_a_missing_acknowledgement_fails(save):
         (LOGIC_1.replace("0xA2 + ACK", "glitch"), 'line 4: "glitch" is no START'),
         (LOGIC_1.replace("0x7C", "|"), "radix set to hex"),
         (LOGIC_1.replace("0.001250000000000,I2C", "oops"), "line 4: .* not understood|no byte"),
+        (LOGIC_1.replace("0.001000000000000,", ","), "line 2: .* is no byte"),
         (LOGIC_2.replace("0xA2", "0x1A2"), "line 5: .* is no byte"),
         (LOGIC_2.replace('"data",0.00125', '"error",0.00125'), "line 5: .* is no START"),
         (

@@ -65,7 +65,8 @@ def test_each_example_is_shown_as_understood_from_text_file_and_pipe(name, meant
         "```c\n0xEAUL, 0xC8ul\n0b0u, 0b10000U\n```",
         "on = [0xEA, 0xC8]\nshow = bytes([0, 0x10])  # data",
         'on = b"\\xEA\\xc8"\nshow = (0, 16)',
-        "Wire.beginTransmission(0x3E);\nWire.write(0xEA);\nWire.write(0xC8);\nWire.endTransmission();"
+        "Wire.beginTransmission(0x3E);\nWire.write(0xEA);\nWire.write(0xC8);\n"
+        "Wire.endTransmission();"
         "Wire.beginTransmission(LCD); Wire.write(0); Wire.write(16); Wire.endTransmission(true);",
     ],
 )

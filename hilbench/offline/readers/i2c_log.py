@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hilbench.errors import UsageError
 from hilbench.files.quantities import NUMBER
-from hilbench.files.text import quoted
+from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import key
 from hilbench.reporting.output import counted
 from hilbench.signals.i2c import Message
@@ -32,15 +32,14 @@ _DATA = [
         rf"(?P<byte>.{{1,30}}?) \+{_ACK}",
     )
 ]
-_TIMED = re.compile(
-    rf'"?({NUMBER})"? *[,;\t] *(?:([^,;\t]*[^\W\d][^,;\t]*)[,;\t] *(?=[^,;\t]))?(.*)'
-)
+_TIMED = re.compile(rf"({NUMBER}) *[,;\t] *(?:([^,;\t]*[^\W\d][^,;\t]*)[,;\t] *(?=[^,;\t]))?(.*)")
 _SIGROK = re.compile(r"(?:\d+-\d+ )?(i2c-\d+|I²C): (?:Address/data: |Bits: )?(.*)", re.IGNORECASE)
 _SIGNS = re.compile(
     r"setup (?:write|read) (?:to|from) \[|address (?:write|read): \w|"
     r"(?:write to|read from|read to) 0x\w\w(?: - R/W| n?ac?k)|decoded protocol result",
     re.IGNORECASE,
 )
+_LIKE_AN_EVENT = r"0x[0-9a-f]{2}\W+n?ac?k|(?:write|read) (?:to|from) \[?0x|^n?ac?k[,;\t]"
 _LOGIC_2 = {"name", "type", "starttime"}
 _PACKETS = {"packetid", "address", "data", "readwrite"}
 
@@ -81,7 +80,7 @@ def read_log(source: Path | str, text: str, address: int = 0x3E) -> Log:
         if header:
             reader.table_row(dict(zip(header[2], _cells(line, header[1]), strict=False)))
         else:
-            reader.event_line(line.strip())
+            reader.event_line(plain(line[:100_000]).replace('"', ""))
     return reader.finish(address)
 
 
@@ -135,8 +134,9 @@ class _Reader:
         self.buses.add(bus)
 
     def add(self, bus: str, byte: str) -> None:
+        value = self.byte(byte)
         if bus in self.open:
-            self.open[bus].data.append(self.byte(byte))
+            self.open[bus].data.append(value)
         else:
             self.orphans += 1
 
@@ -155,18 +155,21 @@ class _Reader:
         time, bus, event = math.nan, "", line
         if framed := _SIGROK.fullmatch(line):
             bus, event = framed.groups()
-        elif framed := _TIMED.fullmatch(line[:100_000]):
+        elif framed := _TIMED.fullmatch(line):
             time, bus, event = float(framed[1].replace(",", ".")), framed[2] or "", framed[3]
         elif len(self.buses) == 1:
             (bus,) = self.buses
-        bus, event = bus.strip(' "'), event.strip(' ,;\t"')
-        if self.event(bus, event, time):
+        bus, event = bus.strip(), event.strip(" ,;\t")
+        # With no column for the analyser's name, what follows the event is a remark.
+        if framed and framed.re is _TIMED and self.event("", bus, time):
+            return
+        if self.event(bus, re.sub(r" +(?://|#).*", "", event), time):
             return
         if framed:
             self.strays.setdefault(bus, (self.line, event))
-        elif re.search(r"0x[0-9a-f]{2}\W+n?ac?k|(?:write|read) (?:to|from) \[?0x", line, re.I):
+        elif re.search(_LIKE_AN_EVENT, line, re.IGNORECASE):
             raise self.refuse(f"{quoted(line)} is not understood. Mend that line, or remove it.")
-        elif not re.match(r'"?time\b', line, re.IGNORECASE):
+        elif not re.match(r"time\b", line, re.IGNORECASE):
             self.remarks.append(self.line)
 
     def event(self, bus: str, event: str, time: float) -> bool:

@@ -84,10 +84,11 @@ def _note_conditions(note: str, limit: Limit) -> Iterator[tuple[str, Condition]]
     bare = _ONLY.sub(" ", re.sub(r"(?<=\d),(?=\d)", ".", note)).strip()
     if re.match(r"\W?\w+ ?=", bare):
         yield from _conditions(note)
+    elif re.fullmatch(r"[-+]?[\d.]+ ?°C", bare):
+        yield from _conditions(f"temperature={bare}")
     # Beside a limit in volts, a lone voltage is more likely another limit than a supply.
-    elif found := re.fullmatch(r"[-+]?[\d.]+ ?(V|°C)", bare):
-        if found[1] != "V" or limit.unit != "V" or bare != note:
-            yield from _conditions(f"{'vdd' if found[1] == 'V' else 'temperature'}={bare}")
+    elif re.fullmatch(r"[\d.]+ ?V", bare) and (limit.unit != "V" or bare != note):
+        yield from _conditions(f"vdd={bare}")
 
 
 def _conditions(text: str) -> Iterator[tuple[str, Condition]]:

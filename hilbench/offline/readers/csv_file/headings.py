@@ -79,7 +79,7 @@ def read_column(place: int, heading: str, unit: str = "") -> Column:
             return replace(column, unknown=unit)
         column = replace(column, unit=stated.unit, scale=stated.scale) if stated.unit else column
     # Rigol heads a channel "X(CH2)", Owon "CH1_Voltage" or "CH1_coltage", and sigrok "logic".
-    name = re.sub(r"^X\((CH\d)\)$|^(CH\d)_[Vc]oltage$|^logic$", r"\1\2", column.name)
+    name = re.sub(r"(?i:^X\((CH\d)\)$|^(CH\d)_[Vc]oltage$)|^logic$", r"\1\2", column.name)
     return replace(column, name=name)
 
 

@@ -87,8 +87,8 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
         else:
             notes.append(f"The column {quoted(name)} is left out, because it is not in volts.")
     stamped = bool(time and samples and _STAMP.fullmatch(samples[0][time.place]))
-    names = [column.name for column in columns]
-    simulated = any(re.match(r"[Vv]\(", name) for name in names) and names[0].lower() == "time"
+    names = [column.name.lower() for column in columns]
+    simulated = "time" in names and any(name.startswith("v(") for name in names)
     if time and counted:
         time = Column(time.place, time.name)
     elif time:
@@ -105,7 +105,7 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
         interval=interval if counted else None,
         start=settings.start,
         declared_rows=settings.rows,
-        counts_down=names[:2] == ["#", "Time"],
+        counts_down=names[:2] == ["#", "time"],
         simulated=simulated,
         notes=notes,
     )
