@@ -51,17 +51,18 @@ class Probes:
             traces = dict(zip(channels, await self._record(channels), strict=True))
         for channel, trace in traces.items():
             self.hum[channel] = mains.hum_on_steady_pin(trace).rms
-            if abs(level := mains.level_of(trace)) > WORST_OFFSET:
-                raise RigError(
-                    f"Scope channel {channel} reads {level:.2f} V with the part unpowered. Check "
-                    "the probe's ratio, join its ground clip to the part's GND at the socket, and "
-                    "check that nothing else feeds the part."
-                )
-            if trace.clipped:
+            # Hum that is cut off at one end moves the mean too, so it is named first.
+            if trace.clipped and self.hum[channel] > WORST_OFFSET:
                 raise RigError(
                     f"Scope channel {channel} picks up {self.hum[channel]:.2f} V rms of mains hum, "
                     "which runs off the screen. Shorten and shield that probe's wire, keep it from "
                     "mains cables, and join its ground clip to the part's GND."
+                )
+            if abs(level := mains.level_of(trace)) > WORST_OFFSET or trace.clipped:
+                raise RigError(
+                    f"Scope channel {channel} reads {level:.2f} V with the part unpowered. Check "
+                    "the probe's ratio, join its ground clip to the part's GND at the socket, and "
+                    "check that nothing else feeds the part."
                 )
         self._zeros = {channel: mains.level_of(trace) for channel, trace in traces.items()}
         self._zeroed_at, self._zeroed_on_pins = time.monotonic(), False
@@ -90,7 +91,7 @@ class Probes:
 
     @property
     def offset(self) -> float:
-        """The volts by which the channels together read high, which the zero takes out."""
+        """Return the volts by which the channels together read high, which the zero takes out."""
         return statistics.median(self._zeros.values())
 
     async def _record(self, channels: Sequence[int]) -> list[Trace]:
@@ -107,7 +108,7 @@ class Probes:
         stimulus: Callable[[], Awaitable[object]] | None = None,
         falling: float = 0.0,
     ) -> dict[str, Trace]:
-        """With a `stimulus`, the record starts where the first pin falls through `falling`."""
+        """Capture pins. With a `stimulus`, start where the first pin falls through `falling`."""
         routes = [self._wiring.route(pin) for pin in pins]
         channels = [route.channel for route in routes]
         if len(set(channels)) < len(channels):
