@@ -57,7 +57,8 @@ def test_each_example_is_shown_as_understood_from_text_file_and_pipe(name, meant
         "#include <stdint.h>\nconst u8 on[] PROGMEM = {\n 0xEA, // a {b} = 1;\n 0xC8,\n};\n"
         "static uint8_t\nshow[LEN] = { (uint8_t)0x00UL, 16 };",
         "uint8_t all[2][2] = {\n  {0xEA,\n   0xC8},\n  {0x00, 0x10},\n};",
-        "#define RESET 0xEA\n#define MORE (1<<7) // C\nuint8_t a[][2] = {{RESET, MORE|0x48}, {0, 16}};",
+        "#define RESET 0xEA\n#define MORE (1<<7) // C\n"
+        "uint8_t a[][2] = {{RESET, MORE|0x48}, {0, 16}};",
         "uint8_t all[2][2] = {0xEA, 0xC8, 0x00, 0x10};",
         "const int ON = 0xC8;\nuint8_t n = 2;\nuint8_t a[][2] = {{0xEA, ON}, {0, 16}};",
         "std::array<uint8_t, 2> a{0b1110'1010, 0xC8};\nu8 b[] __attribute__((used)) = {0, 16};",

@@ -148,7 +148,7 @@ def test_the_stores_query_runs(folder):
 
 @pytest.mark.parametrize("language", ["toml", "csv"])
 def test_the_limit_file_examples_load(tmp_path, language):
-    ((_, text),) = blocks(language, ["verdicts.md"])
+    ((_, text),) = blocks(language, ["limit-files.md"])
     (path := tmp_path / f"limits.{language}").write_text(text, encoding="utf-8")
     found = [(each.high, each.when) for each in load_limits(path, load_chip("CN91C4S96"), [])]
     assert found == [(0.5e-6, {}), (4500, {"pin": "SEG*"})]
