@@ -6,17 +6,18 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from hilbench.errors import UsageError
 from hilbench.files.quantities import NUMBER, decimal_mark
 from hilbench.files.text import MEGABYTE, check_size, plain, quoted, read_text
 from hilbench.files.vocabulary import meaning_of, read_unit
-from hilbench.files.workbook import Lines, read_workbook
+from hilbench.files.workbook import MOST_CELLS, Lines, read_workbook
 
 _MOST_TITLES = 200  # rows above the header
 _MOST_COLUMNS = 500
+_MOST_ROWS = 250_000
 _LONGEST_HEADING = 80
 _ASIAN = "\u3040-\u30ff\u4e00-\u9fff"
 
@@ -124,6 +125,8 @@ def _table(path: Path, sheet: _Sheet, index: int, meanings: tuple[str, ...]) -> 
     header = [cell.strip() for cell in sheet.lines[index][1]]
     if len(header) > _MOST_COLUMNS:
         raise UsageError(f"{path} has over {_MOST_COLUMNS} columns. Save the table alone.")
+    if len(header) * len(sheet.lines) > MOST_CELLS:
+        raise UsageError(f"{path} has over {MOST_CELLS:,} cells. Save the table alone.")
     if sheet.delimiter:
         _check_quotes(path, sheet.lines[index:], sheet.delimiter)
 
@@ -198,11 +201,14 @@ def _sheets(path: Path, most_bytes: int) -> Iterator[_Sheet]:
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+            filled = ((reader.line_num, cells) for cells in reader if "".join(cells).strip())
+            lines = list(islice(filled, _MOST_ROWS + 1))
         except csv.Error as error:
             raise UsageError(
                 f"{path}, line {reader.line_num}: {error}. Check the quotes."
             ) from None
+        if len(lines) > _MOST_ROWS:
+            raise UsageError(f"{path} has over {_MOST_ROWS:,} rows. Save the table alone.")
         if delimiter == "|":  # a table from Markdown has a rule under its header
             lines = [line for line in lines if "".join(line[1]).strip(":- ")]
         yield _Sheet("line", delimiter, lines)

@@ -19,7 +19,7 @@ from hilbench.files.vocabulary import read_unit
 Lines = list[tuple[int, list[str]]]  # each filled row's number and cells
 _Cells = dict[int, dict[int, str]]  # by row, then by column
 
-_MOST_CELLS = 2_000_000
+MOST_CELLS = 2_000_000
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
 _STRUCK = "(struck out: {})"  # such a cell is then no number, and is refused
 _PERCENT_FORMATS = {"9": "0%", "10": "0%"}
@@ -174,10 +174,10 @@ def _lines(path: Path, sheet: Element, cells: _Cells) -> Lines:
         first, _, last = merge.attrib["ref"].partition(":")
         (top, left), (bottom, _right) = _place(first), _place(last or first)
         # A cell merged down several rows belongs to each. A row with nothing else is just tall.
-        if work <= _MOST_CELLS and (text := cells.get(top, {}).get(left)):
+        if work <= MOST_CELLS and (text := cells.get(top, {}).get(left)):
             for row in rows[bisect_left(rows, top) : bisect_right(rows, bottom)]:
                 cells[row][left] = text
                 work += 1
-    if work > _MOST_CELLS:
-        raise UsageError(f"{path} has a sheet of over {_MOST_CELLS:,} cells. Save the table alone.")
+    if work > MOST_CELLS:
+        raise UsageError(f"{path} has a sheet of over {MOST_CELLS:,} cells. Save the table alone.")
     return [(row, [cells[row].get(column, "") for column in columns]) for row in rows]

@@ -15,6 +15,7 @@ from hilbench.offline.readers.i2c_log import Log, is_log, read_log
 from hilbench.reporting.output import counted
 
 MOST_BYTES = 5 * MEGABYTE
+_MOST_CODE = 500_000  # characters that are no log and no comment
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ def read_pasted(text: str, address: int = 0x3E, source: str = "The text") -> Pas
     code = without_comments(text)
     if is_log(code):
         return _from_log(read_log(source, text, address), address)
+    if len(code) > _MOST_CODE:
+        raise UsageError(f"{source} has over {_MOST_CODE:,} characters. Give a part of it.")
     if "/*" in code:
         raise UsageError(f"{source} has a comment that never ends. Close it with */.")
     code = re.sub(r"(?<=[01])'(?=[01])", "", code)  # C++ may group binary digits

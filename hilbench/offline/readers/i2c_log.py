@@ -32,7 +32,9 @@ _DATA = [
         rf"(?P<byte>.{{1,30}}?) \+{_ACK}",
     )
 ]
-_TIMED = re.compile(rf"({NUMBER}) *[,;\t] *(?:([^,;\t]*[^\W\d][^,;\t]*)[,;\t] *(?=[^,;\t]))?(.*)")
+_TIMED = re.compile(
+    rf"({NUMBER}) *[,;\t] *(?:([^,;\t]{{0,60}}[^\W\d][^,;\t]{{0,60}})[,;\t] *(?=[^,;\t]))?(.*)"
+)
 _SIGROK = re.compile(r"(?:\d+-\d+ )?(i2c-\d+|I²C): (?:Address/data: |Bits: )?(.*)", re.IGNORECASE)
 _SIGNS = re.compile(
     r"setup (?:write|read) (?:to|from) \[|address (?:write|read): \w|"
@@ -40,6 +42,7 @@ _SIGNS = re.compile(
     re.IGNORECASE,
 )
 _LIKE_AN_EVENT = r"0x[0-9a-f]{2}\W+n?ac?k|(?:write|read) (?:to|from) \[?0x|^n?ac?k[,;\t]"
+_LONGEST_LINE = 100_000  # characters
 _LOGIC_2 = {"name", "type", "starttime"}
 _PACKETS = {"packetid", "address", "data", "readwrite"}
 
@@ -77,15 +80,17 @@ def read_log(source: Path | str, text: str, address: int = 0x3E) -> Log:
     for reader.line, line in enumerate(lines, 1):
         if not line.strip(' \t,;"') or (header and reader.line <= header[0]):
             continue
+        if len(line) > _LONGEST_LINE:
+            raise reader.refuse("it is too long for a line of a log. Export the log again.")
         if header:
             reader.table_row(dict(zip(header[2], _cells(line, header[1]), strict=False)))
         else:
-            reader.event_line(plain(line[:100_000]).replace('"', ""))
+            reader.event_line(re.sub(" +", " ", plain(line).replace('"', "")))
     return reader.finish(address)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line[:10_000].replace("\r", "")], delimiter=delimiter), [])
+    cells = next(csv.reader([line[:_LONGEST_LINE].replace("\r", "")], delimiter=delimiter), [])
     return [cell.strip(' "') for cell in cells]
 
 

@@ -52,6 +52,8 @@ def sheet_columns(
     spans = {name: place for name, place in spans.items() if place == max(spans.values())}
     places = {name: place for name, place in places.items() if name not in spans}
     header, rows = [heading.text for heading in table.headings], table.rows
+    upper: Sequence[str]
+    lower: Sequence[str]
     factors = {name: place for name, place in places.items() if name in FACTORS}
     if rows and all(rows[0].cells[place] in ("", header[place]) for place in factors.values()):
         upper, lower, rows = header, rows[0].cells, rows[1:]
@@ -60,7 +62,8 @@ def sheet_columns(
         upper, lower = table.titles[-1].cells if table.titles and repeats else [], header
     across = "trial" if "part" in places else "part"
 
-    columns, group = [], ""
+    columns: list[Column] = []
+    group = ""
     for place in range(max(factors.values(), default=-1) + 1, len(header)):
         above = upper[place] if place < len(upper) else ""
         name = lower[place] or above

@@ -69,7 +69,8 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     if any(map(_is_level, columns)) and not (is_timed or settings.time_unit):
         raise spectrum_error(path)
 
-    notes, channels = _text_columns(above, samples, places), []
+    notes = _text_columns(above, samples, places)
+    channels: list[Column] = []
     remarks = above[:-1] if columns[-1].name else above
     remarked_volts = unit_in_remarks(remarks, "V")
     for column in columns:

@@ -74,7 +74,7 @@ def unit_in_remarks(remarks: Rows, base: str) -> str:
             factor, unit = capture_unit(word) or (1.0, "")
             # "US" and "MS" in a title are more likely a country and a maker.
             if unit == base and factor != 1 and not word.isupper():
-                return word
+                return str(word)
     return ""
 
 
