@@ -73,6 +73,11 @@ def test_a_remark_after_an_event_changes_nothing(save, end):
     ]
 
 
+def test_a_byte_that_is_shown_as_a_separator_is_kept(save):
+    _, found = analysed(save(LOGIC_1.replace("0xA2", "; (0x3B)")))
+    assert found["i2c"][0]["data"] == [0xEA, 0x3B, 0xC8]
+
+
 def test_a_read_and_another_device_are_kept_apart(save):
     more = "1,I2C,Setup Read to [0xE1] + ACK\n2,I2C,0x08 + ACK\n3,I2C,0x87 + NAK\n"
     _, found = analysed(save(LOGIC_1 + more), "--chip=CN91C4S48")

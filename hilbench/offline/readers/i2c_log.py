@@ -157,6 +157,8 @@ class _Reader:
             self.started[bus] = time
 
     def event_line(self, line: str) -> None:
+        # Saleae may show a byte as a character too, and that character may be a separator.
+        line = re.sub(r"(?<=,)[,;] \((0x\w\w)\)", r"\1", line)
         time, bus, event = math.nan, "", line
         if framed := _SIGROK.fullmatch(line):
             bus, event = framed.groups()

@@ -33,7 +33,8 @@ _OTHER_TIMES = re.compile(
 # What brackets may hold besides a unit: a pin, a channel, a coupling, a colour or a probe.
 _REMARK = re.compile(
     r"[a-z]+\d+|scl|sda|vdd|vlcd|vcc|gnd|dc|ac|rms|in|out|input|output|clock|data|probe|channel|ch|"
-    r"analog|digital|avg|average|yellow|green|blue|cyan|red|pink|magenta|purple|orange|(?-i:[A-H])",
+    r"analog|digital|math|avg|average|yellow|green|blue|cyan|red|pink|magenta|purple|orange|"
+    r"(?-i:[A-H])",
     re.IGNORECASE,
 )
 _OTHER_UNITS = re.compile(r"[mμuk]?W|dB\w*|°\w?|deg\w*|%|K")
@@ -68,7 +69,8 @@ def read_column(place: int, heading: str, unit: str = "") -> Column:
     base = "V" if heading[:1] in "Vv" else "A"
     _, named = capture_unit(heading[2:-1]) or (1.0, "")
     if re.fullmatch(r"[VvIi]\w?\(.+\)", heading) and named != base:
-        column = Column(place, heading, base)
+        # A product, such as V(a)*I(R1), is not in volts.
+        column = Column(place, heading, "other" if re.search(r"\)[*/]", heading) else base)
     else:
         column = _in_name(_in_brackets(Column(place, heading)))
     if not column.unit and (level := re.search(r"(?<![A-Za-z])dB(?:m|[uμm]?V)?$", column.name)):
@@ -79,7 +81,7 @@ def read_column(place: int, heading: str, unit: str = "") -> Column:
             return replace(column, unknown=unit)
         column = replace(column, unit=stated.unit, scale=stated.scale) if stated.unit else column
     # Rigol heads a channel "X(CH2)", Owon "CH1_Voltage" or "CH1_coltage", and sigrok "logic".
-    name = re.sub(r"(?i:^X\((CH\d)\)$|^(CH\d)_[Vc]oltage$)|^logic$", r"\1\2", column.name)
+    name = re.sub(r"(?i:^X\((CH\d|MATH)\)$|^(CH\d)_[Vc]oltage$)|^logic$", r"\1\2", column.name)
     return replace(column, name=name)
 
 

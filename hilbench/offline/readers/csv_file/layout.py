@@ -89,7 +89,13 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
             notes.append(f"The column {quoted(name)} is left out, because it is not in volts.")
     stamped = bool(time and samples and _STAMP.fullmatch(samples[0][time.place]))
     names = [column.name.lower() for column in columns]
-    simulated = "time" in names and any(name.startswith("v(") for name in names)
+    has_nodes = any(name.startswith("v(") for name in names)
+    simulated = has_nodes and "time" in names
+    if has_nodes and time and not time.unit and re.fullmatch(r"[vi]\d+", time.name.lower()):
+        raise UsageError(
+            f"{path} is a sweep of the source {quoted(time.name)}, and has no times. "
+            "Export a transient analysis instead."
+        )
     if time and counted:
         time = Column(time.place, time.name)
     elif time:

@@ -80,7 +80,7 @@ def read_csv(
         raise UsageError(
             f"{path}, line {line_numbers[odd + 1]}: the samples are not evenly spaced: this one "
             f"comes after {gaps[odd]:.3g} s, most after {np.median(gaps):.3g} s. "
-            "Save one whole record, at a fixed sample rate."
+            "Save one whole record at a fixed sample rate, or one segment of a sequence."
         )
     return [
         _channel(path, column, each, grid, line_numbers, notes)

@@ -103,7 +103,9 @@ def _named_interval(above: Rows) -> float | None:
             size = _number(found[3]) * factor
             # "1,000,000" in a row of cells is not one.
             is_cut = re.match(r" *\d{3}\b", line[found.end(3) :])
-            if size > 0 and named == base and not is_cut:
+            # A bare 2 is more likely in microseconds than in seconds.
+            is_bare = kind == "interval" and not (found[4] or found[2]) and size >= 1
+            if size > 0 and named == base and not (is_cut or is_bare):
                 return size if kind == "interval" else 1 / size
     return None
 
