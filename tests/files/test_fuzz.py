@@ -45,7 +45,7 @@ LOG = "0.1,I2C,Setup Write to [0x7C] + ACK\n0.2,"
         ("limits", ("parameter,max" + "," * 400 + "\n", "a\n", 200_000), "over 2,000,000 cells"),
         ("gage", ("part,value\n", "1\n", 2_000_000), "over 250,000 rows"),
         ("decode", ("", "EA ", 1_000_000), "over 500,000 characters"),
-        ("decode", (LOG, "a", 90_000), "is no START"),
+        ("decode", (LOG, "a", 90_000), "holds no bytes"),
         ("captures", (LOG + "I2C,0xEA + ACK", " 0x00", 30_000), "too long"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
