@@ -150,8 +150,15 @@ def test_a_condition_may_have_its_own_column(read):
 
 
 def test_a_plans_own_conditions_keep_their_names(read):
-    (limit,) = read("parameter,max,conditions\ndivider,2 V,temp=3; load=10k; rev=1-2")
-    assert limit.when == {"temp": 3, "load": "10k", "rev": "1-2"}
+    (limit,) = read("parameter,max,conditions\ndivider,2 V,temp=3; load=10k; rev=1-2; pair=a:b")
+    assert limit.when == {"temp": 3, "load": "10k", "rev": "1-2", "pair": "a:b"}
+
+
+@pytest.mark.parametrize(("unit", "high"), [("pA", 5e-12), ("nA", 5e-9), ("NA", 5e-9)])
+def test_nanoamperes_are_not_taken_for_not_applicable(read, unit, high):
+    table = read(f"parameter,min,max,unit\nstandby_current,NA,5,{unit}")
+    toml = read(f'[all.standby_current]\nhigh = 5\nunit = "{unit}"', "toml")
+    assert sides(table) == sides(toml) == [(None, None, high)]
 
 
 def test_a_list_of_two_in_toml_is_a_range(read):

@@ -67,7 +67,7 @@ def _pairs(where: str, cell: str, built_in: bool) -> Iterator[tuple[str, str]]:
         piece = _PHRASES.get(key(piece), piece)
         if _DEGREES.fullmatch(piece):
             piece = f"temperature={piece}"
-        found = re.fullmatch(r"((?:\w[\w ]*[=:])+|\w[\w ]*(?=[≤≥<>]))([^=]+)", piece)
+        found = re.fullmatch(r"((?:\w[\w ]*=)+|\w[\w ]*(?::|(?=[≤≥<>])))([^=]+)", piece)
         words = re.findall(r"[^=:]+", found[1]) if found else []
         names = [meaning_of(word, CONDITION_COLUMNS) or word.lower() for word in words]
         if not found or not all(re.fullmatch(r"[^\W\d]\w*", name) for name in names):

@@ -45,7 +45,9 @@ class Entry:
     def cell(self, name: str) -> str:
         """Return a cell's text. A cell that is absent, or holds a dash or "n/a", is empty."""
         text = self.cells.get(name, "")
-        return "" if plain(text).lower() in _NO_VALUE else text
+        word = plain(text).lower()
+        # In the unit column, "nA" is the nanoampere.
+        return "" if word in _NO_VALUE and (name, word) != ("unit", "na") else text
 
     def refuse(self, name: str, problem: object) -> UsageError:
         """Return the error for one cell. `problem` continues the sentence that quotes it."""
