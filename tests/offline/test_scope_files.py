@@ -80,6 +80,20 @@ def test_a_name_is_not_taken_for_a_unit(save, name):
 
 
 @pytest.mark.parametrize(
+    "header",
+    [
+        "Clock time,Nano D2",
+        "Time,VDD (3.3V)",
+        "Time,CH1 [10x]",
+        "Time,CH1 (Vpp)",
+        "Sent to us by Li\nTime,Signal (filtered)",
+    ],
+)
+def test_a_remark_is_not_taken_for_a_unit(save, header):
+    assert figures(save(square(header)))[1:] == pytest.approx([500, 1e-4, 0, 3.3, 100])
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         (square("Time,CH1 (counts)", high=50), '"counts", which is no known unit'),

@@ -198,6 +198,7 @@ def test_a_column_for_people_changes_nothing(read, heading):
         ("Parameter,Max (85°C)\nstandby_current,5 uA", '"85°C", which is no unit'),
         ("Parameter,Max (mA),Unit\nstandby_current,5,uA", "the heading of high says"),
         ("Parameter,85°C,\n,Min,Max\nstandby_current,1 nA,5 uA", '"85°C Min" is unknown'),
+        ("Item,Limits\nMin,Max\n1 nA,5 uA", "no column of parameters"),
         ("Parameter,Max\nstandby_current,≥1 uA", "limit for the other side"),
         ("Parameter,Limit\nstandby_current,1 uA", "does not say which side"),
         ("Parameter,Min,Limit\nstandby_current,0 A,1 uA", "does not say which side"),

@@ -91,6 +91,8 @@ def _with_second_header(table: Table) -> Table:
 def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[str, int]:
     """Return the place of each column that sets a limit."""
     meanings = [heading.meaning for heading in headings]
+    if {"parameter", "item"}.isdisjoint(meanings):
+        raise UsageError(f"{path} has no column of parameters. The columns are {_ACCEPTED}.")
     if "parameter" not in meanings:
         meanings[meanings.index("item")] = "parameter"
     used: dict[str, int] = {}

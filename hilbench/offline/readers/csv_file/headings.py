@@ -19,22 +19,24 @@ _PREFIXED = re.compile(
     r"(?:(?![A-Za-z\d])|(?=Time|CH\d))"
 )
 _LAST_LETTER = re.compile(r"(?:(?<=[\d_/ ])|(?<=[a-z])(?=[A-Z]))([sSvV])$")
+# "Micro" and "Nano" alone are also names of boards, and 微 is part of many words.
+_LONE_PREFIX = "|".join(w for w in PREFIX_WORD.split("|") if w not in ("微", "micro", "nano"))
 _SCALED = re.compile(
-    rf"{_START}(?i:{PREFIX_WORD.replace('|微', '').replace('|micro', '')}){_END}|"
+    rf"{_START}(?i:{_LONE_PREFIX}){_END}|"
     r"(?i:(?<![a-uw-z\d])[x×*/] ?10{2,}|10\^|\de-\d|/ ?div\b|\b(?:counts?|adc|raw|lsb|codes?)\b|"
     r"(?:centi|deci|zenti|dezi)[-_ ]?(?:volt|se[ck])\w*|(?:ten|hundred|thousand)ths?\b|"
     r"\bмк?[св]\b|밀리|마이크로)"
 )
 # Units that only a column of times has. Any of them would pass for seconds.
 _OTHER_TIMES = re.compile(
-    rf"{_START}(?i:min(?:s|utes?|uten?)?|h|hrs?|hours?|days?|stunden?|std|ticks?|cycles?|clocks?|"
+    rf"{_START}(?i:min(?:s|utes?|uten?)?|h|hrs?|hours?|days?|stunden?|std|ticks?|cycles?|clocks|"
     rf"takte?){_END}|分钟?|分鐘|小时"
 )
-# What brackets may hold besides a unit: a pin, a channel, a coupling, a colour or a probe.
+# Besides a unit, brackets may hold a pin, a channel, a coupling, a colour, a probe or a rail.
 _REMARK = re.compile(
     r"[a-z]+\d+|scl|sda|vdd|vlcd|vcc|gnd|dc|ac|rms|in|out|input|output|clock|data|probe|channel|ch|"
     r"analog|digital|math|avg|average|yellow|green|blue|cyan|red|pink|magenta|purple|orange|"
-    r"(?-i:[A-H])",
+    r"pp|pk|peak|filtered|smoothed|measured|10{0,2}(?:x|:1)|[1-5]\.\d|[2-9]|(?-i:[A-H])",
     re.IGNORECASE,
 )
 _OTHER_UNITS = re.compile(r"[mμuk]?W|dB\w*|°\w?|deg\w*|%|K")

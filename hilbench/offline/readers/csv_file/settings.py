@@ -70,7 +70,9 @@ def unit_in_remarks(remarks: Rows, base: str) -> str:
     for row in remarks[:_ROWS_BESIDE]:
         if any(re.search(r"(?<![A-Za-z])\d", cell) for cell in row):
             continue
-        for word in re.findall(r"[^\W\d_]+", " ".join(row)[:200]):
+        # The "us" of a sentence is no unit, and nor is a scale for each division.
+        line = re.sub(r"\w+/div|(?<=[a-z] )(?<!in )us\b", "", ",".join(row)[:200])
+        for word in re.findall(r"[^\W\d_]+", line):
             factor, unit = capture_unit(word) or (1.0, "")
             # "US" and "MS" in a title are more likely a country and a maker.
             if unit == base and factor != 1 and not word.isupper():
