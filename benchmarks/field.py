@@ -10,10 +10,12 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
-from benchmarks.campaign import PARTS, SCOPES, SMUS
 from benchmarks.harness import run_trial
+from hilbench.chips.catalog import part_names
 from hilbench.errors import UsageError
 
+SMUS = ("keithley2450", "keithley2400", "keithley2600", "keysight-b2900")
+SCOPES = ("keysight-infiniivision", "rigol-ds1000z", "rigol-dho")
 WIRINGS = ("full", "four-probes", "minimal", "board", "direct")
 # From a typical amount to the worst that is thought likely. These are estimates.
 AMOUNTS = {
@@ -49,7 +51,7 @@ def case(seed: int) -> Case:
         if fitted and dice.random() < (0.2 if key in SELDOM else 0.7):
             share = dice.choice((1.0, dice.random(), dice.random() ** 4))
             sim[key] = f"{typical + share * (worst - typical):.3g}"
-    return Case(dice.choice(list(PARTS)), harsh, tuple(f"{k}={v}" for k, v in sim.items()))
+    return Case(dice.choice(part_names()), harsh, tuple(f"{k}={v}" for k, v in sim.items()))
 
 
 def outcome(case: Case) -> tuple[str, str]:

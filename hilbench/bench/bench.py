@@ -9,6 +9,7 @@ import numpy as np
 
 from hilbench.bench.bus import Bus
 from hilbench.bench.measure.ammeter import Current
+from hilbench.bench.measure.blink import Blink
 from hilbench.bench.measure.current_reading import (
     CurrentSteps,
     current_steps,
@@ -16,7 +17,7 @@ from hilbench.bench.measure.current_reading import (
     supply_reading,
 )
 from hilbench.bench.measure.currents import Currents
-from hilbench.bench.measure.lcd_capture import SLOWEST, PinView
+from hilbench.bench.measure.lcd_capture import PinView
 from hilbench.bench.measure.pin_scan import PinScanner
 from hilbench.bench.measure.pin_source import PinSource
 from hilbench.bench.measure.series import Scene, Series
@@ -27,8 +28,7 @@ from hilbench.errors import MissingRole, UsageError
 from hilbench.instruments.extra import ExtraInstrument
 from hilbench.links.together import together
 from hilbench.reading import Conditions, Reading
-from hilbench.signals import lcd, mains
-from hilbench.signals.blink import blink_rate
+from hilbench.signals import mains
 
 
 class SupplyVoltages(NamedTuple):
@@ -54,6 +54,7 @@ class Bench:
         self._wiring = unit.rig.wiring
         self._pin_source = PinSource(unit.rig, unit.supplies, unit.view, unit.dut)
         self._series = Series(unit.rig, unit.view, unit.dut)
+        self._blink = Blink(unit.rig, self._series, unit.dut)
         self._scanner = PinScanner(unit.rig, unit.view, unit.dut)
         self.dut = unit.dut
         self.chip = unit.chip
@@ -226,37 +227,13 @@ class Bench:
         Light every pixel in DDRAM first. AON does that too, but a part need not blink with it.
         `frame_frequency`, read before blinking was set, scales the ideal rate.
         """
-        mode, rates = self.dut.mode, self.chip.rates
-        pin = next(pin for pin in self._wiring.probed if pin.startswith("SEG"))
-        lit = mode["aon"] or self.dut.cells_written.get(int(pin[3:])) == (1 << self.chip.coms) - 1
-        if not (rates.blink and mode["en"] and lit and mode["lf"] and not mode["aoff"]):
-            raise UsageError(
-                "Blink is measured with en=1, lf=1 and every pixel lit, on a part that has it."
-            )
-        scale = frame_frequency.value / rates.frame[mode["fr"]]
-        ideal = rates.blink[mode["blk"]] * scale
-        # With blink off, watch for one period of the slowest rate.
-        duration = 2.3 / (SLOWEST * ideal) if ideal else 1 / (scale * min(rates.blink[1:]))
-        traces = await self._rig.scope.capture([pin], min(duration, 30.0), 20_000)
-        hertz, spread, note = 0.0, 0.0, ""
-        try:
-            hertz, spread = blink_rate(traces[pin], frame_frequency.value)
-        except lcd.Flat:
-            note = f"{pin} does not blink: BLK has no effect" if ideal else ""
-        except lcd.SignalError:
-            hertz, note = 1 / traces[pin].duration, f"{pin} changes, but too seldom to be timed"
-        return Reading(hertz, "Hz", spread, {"blk": mode["blk"]}, self._state(), ideal, note)
+        reading = await self._blink.rate(frame_frequency.value)
+        return replace(reading, state=self._state())
 
     async def segs_that_do_not_blink(self) -> list[str]:
         """Watch each SEG in reach at the quickest blink rate. It overwrites DDRAM."""
-        rates, before = self.chip.rates, self.dut.mode
-        if not rates.blink:
-            raise UsageError(f'The {self.chip.name} cannot blink. Mark the test only="blk".')
         [waves] = await self.waveform_series([{"blk": 0}], [])
-        hertz = max(rates.blink) * waves.frame_frequency.value / rates.frame[before["fr"]]
-        steady = await self._scanner.steady_segs(rates.blink.index(max(rates.blink)), 1 / hertz)
-        await self.dut.configure(before)
-        return steady
+        return await self._blink.steady_segs(waves.frame_frequency.value)
 
     async def static_levels(self) -> list[tuple[Reading, bool]]:
         """Measure the mean level of each pin in one capture, and whether it stays there."""
@@ -303,7 +280,9 @@ class Bench:
         names = self._wiring.forceable if pins is None else map(self._wiring.pin_name, pins)
         if pins is None and not self._wiring.forceable:
             self._wiring.forcing(self._wiring.reference)
-        return await self._pin_source.on_resistances(names)
+        readings = await self._pin_source.on_resistances(names)
+        self._unit.pins_checked.update(str(reading.conditions["pin"]) for reading in readings)
+        return readings
 
     async def sda_low_voltage(self) -> Reading:
         return await self._pin_source.sda_low_voltage(self._unit.master)

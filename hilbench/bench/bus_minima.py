@@ -1,6 +1,7 @@
 """Finds, with the scope, how near the FT232H can come to each minimum of the timing table."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hilbench.errors import RigError
@@ -32,30 +33,38 @@ async def find_minima(rig: OpenRig, master: I2cMaster, vdd: float) -> Minima:
     # Only the address is sent. Four of them show every row, in both shapes of clock.
     messages = [bytes([chip.address << 1])] * 4
 
-    async def measure(counts: Counts, commands: int, command: float) -> tuple[Times, float]:
-        traces = await rig.scope.capture(
-            ["SDA", "SCL"],
-            1.2 * commands * command,
-            _POINTS,
-            stimulus=lambda: master.bang(messages, counts),
-            falling=rig.wiring.bus_high(vdd) / 2,
+    async def measure(counts: Counts, seconds: float, rows: Sequence[str]) -> tuple[Times, float]:
+        """Return the shortest of each time, and the length of a sample."""
+        # A busy computer leaves gaps in what it sends, and then a longer record is needed.
+        for stretch in (1.2, 5, 20, 80):
+            traces = await rig.scope.capture(
+                ["SDA", "SCL"],
+                stretch * seconds,
+                _POINTS,
+                stimulus=lambda: master.bang(messages, counts),
+                falling=rig.wiring.bus_high(vdd) / 2,
+            )
+            low = table.edge_from
+            times = measure_timing(traces["SCL"], traces["SDA"], low=low, high=1 - low)
+            if not (missing := [row for row in rows if row not in times]):
+                return times, traces["SCL"].interval
+        raise RigError(
+            f"The scope's record of SCL and SDA shows no {missing[0].replace('_', ' ')} time. "
+            "Check the probes on both lines with `hilbench doctor`."
         )
-        low = table.edge_from
-        times = measure_timing(traces["SCL"], traces["SDA"], low=low, high=1 - low)
-        return times, traces["SCL"].interval
 
     # The edges are given twice the rig file's figure, since the probes add to it.
     rise = 2 * master.pace.rise
     counts = safe_counts(table, SET_PINS, rise)
     cycle = sum(bit_counts(counts, short_high=True))
-    times, _ = await measure(counts, 5 * cycle, _SLOWEST_COMMAND)
-    command = _seen(times, "cycle") / cycle
+    times, _ = await measure(counts, 5 * cycle * _SLOWEST_COMMAND, ["cycle"])
+    command = times["cycle"] / cycle
     counts = safe_counts(table, 0.99 * command, rise)
     commands = sum(count for _, count in levels_of(messages, counts))
-    times, interval = await measure(counts, commands, command)
+    times, interval = await measure(counts, commands * command, ROWS)
     least, applied, doubt = {}, {}, interval + _MARGIN
     for row, count in _in_effect(counts).items():
-        spare = _seen(times, row) - getattr(table, row) - doubt
+        spare = times[row] - getattr(table, row) - doubt
         fewer = min(math.floor(spare / (1.01 * command)), count - 1)
         least[row], applied[row] = count - fewer, times[row] - fewer * command
     for row, count in _in_effect(least).items():
@@ -68,12 +77,3 @@ def _in_effect(counts: Counts) -> dict[str, int]:
     one, other = (bit_counts(counts, short_high=short) for short in (True, False))
     clock = {"cycle": min(sum(one), sum(other)), "low": sum(other[:2])}
     return {row: clock.get(row, counts[row]) for row in ROWS}
-
-
-def _seen(times: Times, row: str) -> float:
-    if row not in times:
-        raise RigError(
-            f"The scope's record of SCL and SDA shows no {row.replace('_', ' ')} time. Check the "
-            "probes on both lines with `hilbench doctor`."
-        )
-    return times[row]

@@ -32,7 +32,7 @@ class Probes:
         self._zeroed_on_pins = False
         self.hum: dict[int, float] = {}  # volts rms on each channel while nothing drives it
         self.ground_loop = 0.0  # volts rms on driven pins; 0 if no pin was known to be driven
-        self.slowness = 1.0  # how long commands take inside a record, against what is expected
+        self.slowness = 1.5  # how long commands take inside a record, against what is expected
         self.gain_accuracy = scope.gain_accuracy
         self.timebase_accuracy = scope.timebase_accuracy
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hilbench.bench.measure.lcd_capture import SLOWEST, LcdCapture, PinView
+from hilbench.bench.measure.lcd_capture import LcdCapture, PinView
 from hilbench.bench.measure.pin_pictures import ideal, inverse, picture_for, pictures
 from hilbench.bench.measure.pin_rails import Look, Rails, against_common, common_rails, rails_of
 from hilbench.bench.measure.series import Scene, Seen, Series
@@ -17,7 +17,6 @@ from hilbench.errors import BadSignal
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
 from hilbench.signals import mains, pin_faults
-from hilbench.signals.blink import blinks
 
 # Half of what counts as another signal: the stronger of two shorted pins moves less.
 _SUSPECT = 0.05
@@ -92,19 +91,6 @@ class PinScanner:
         if common_rails(rails) and not any(reading.note for reading in found.levels):
             found.worst |= await self._against_other_pins(rails, "quick" if quick else "full")
         return found
-
-    async def steady_segs(self, blk: int, seconds: float) -> list[str]:
-        """Return the SEGs that do not blink at this code, whose period should be `seconds`."""
-        chip, wiring = self._chip, self._wiring
-        mode = self._mode({"lf": 1, "blk": blk})
-        segs = [pin for pin in wiring.probed if pin.startswith("SEG")]
-        # Three quarters of a period hold some of each half, wherever they begin.
-        scenes = [
-            Scene(mode, pins, chip.blank(lit=True), 0.75 * seconds / SLOWEST, samples=10)
-            for pins in wiring.groups(segs, wiring.reference)
-        ]
-        traces = {pin: t for seen in await self._series.watch(scenes) for pin, t in seen.items()}
-        return [pin for pin in segs if not blinks(traces[pin], self._view.longest_frame(mode))]
 
     def _mode(self, changes: Mapping[str, int]) -> dict[str, int]:
         plain = dict.fromkeys({"lf", "evr", "aon", "aoff", "blk"} & self._chip.fields.keys(), 0)

@@ -17,7 +17,11 @@ _VERTICAL_DIVISIONS = 8
 _RESET_SECONDS = 3.0
 # A DSOX1102G misses what comes straight after *RST. A write over USB cannot wait for a busy scope.
 _RESET_PAUSE, _USB_RESET_PAUSE = 0.15, 2.0
-_RESET_POLLS = 20
+_RESET_POLLS = 3
+# A scope needs time to arm and to end a record, and a query costs 25 ms. So the first poll waits,
+# and each poll that comes too early lengthens that wait.
+_FIRST_WAIT, _WAIT_STEP, _LONGEST_WAIT = 0.05, 0.03, 0.2
+_SPARE_LENGTH = 1.15  # a record this much longer than asked for is quicker than a new timebase
 
 
 def one_two_five(least: float) -> float:
@@ -59,6 +63,7 @@ class Recorder(ABC):
         self._due = 0.0
         self._finished = False
         self._history = History()
+        self._waits = {"arm": _FIRST_WAIT, "end": _FIRST_WAIT}
 
     @abstractmethod
     def _defaults(self) -> list[str]:
@@ -116,23 +121,22 @@ class Recorder(ABC):
         request = Request(duration, points, trigger)
         self._request, self._finished = None, False
 
-        def start(session: Session) -> bool | None:
+        def start(session: Session) -> bool:
             if self._prepared_at != session.failures:
-                return None
+                return False
             self._history.record += 1
             self._start(session, request, window)
-            return self._is_armed(session, request)
+            return True
 
-        while (armed := await self._link.run(start)) is None:
+        while not await self._link.run(start):
             # Something has failed since. The scope may have restarted, with other probe ratios.
             await self.prepare(window.ratios, window.low, window.high)
-        if not armed:
-            await self._clock.sleep(request.lead * self._length)
-            await self._poll(
-                lambda session: self._is_armed(session, request),
-                self._length,
-                "the scope does not arm. Check its display for a message.",
-            )
+        await self._poll(
+            "arm",
+            request.lead * self._length,
+            lambda session: self._is_armed(session, request),
+            "the scope does not arm. Check its display for a message.",
+        )
         self._due = time.monotonic() + (1 - request.lead) * self._length
         self._request = request
 
@@ -142,12 +146,11 @@ class Recorder(ABC):
             raise self._link.error("no record has been begun. Arm the scope first.")
         if self._finished:
             return
-        if (left := self._due - time.monotonic()) > 0:
-            await self._clock.sleep(left)
         trigger = request.trigger
         await self._poll(
+            "end",
+            self._due - time.monotonic(),
             lambda session: self._is_done(session, request),
-            self._length,
             f"the trigger never came: no edge through {trigger.level:g} V on channel "
             f"{trigger.channel}. Check that probe and its pin."
             if trigger
@@ -204,33 +207,46 @@ class Recorder(ABC):
     def _show(self, session: Session, window: Window) -> None:
         scale = one_two_five((window.high - window.low) / _VERTICAL_DIVISIONS)
         offset = self._offset_sign * (window.low + window.high) / 2
-        self._scpi.ask(session, self._defaults(), [])
+        commands, expected = self._defaults(), []
         for channel in range(1, self.channel_count + 1):
             name = f":CHAN{channel}"
+            commands.append(f"{name}:DISP {int(channel in window.ratios)}")
             if channel not in window.ratios:
-                self._scpi.ask(session, [f"{name}:DISP 0"], [])
                 continue
             # The ratio goes first, since it multiplies the scale and the offset.
-            self._set(
-                session,
+            own = [
                 Expected(f"channel {channel}'s coupling", f"{name}:COUP", "DC"),
-                Expected(f"{name}:DISP", f"{name}:DISP", 1),
                 Expected(f"{name}:PROB", f"{name}:PROB", window.ratios[channel]),
                 Expected(f"{name}:SCAL", f"{name}:SCAL", scale),
                 Expected(f"{name}:OFFS", f"{name}:OFFS", offset, slack=scale / 20),
-            )
+            ]
+            commands += [self._scpi.setting(each.name, each.value) for each in own]
+            expected += own
+        confirm(self._scpi, session, commands, expected)
         self._known, self._prepared_at = {}, session.failures
 
     def _set(self, session: Session, *settings: Expected) -> None:
         commands = [self._scpi.setting(each.name, each.value) for each in settings]
         confirm(self._scpi, session, commands, settings)
 
+    def _needs_timebase(self, request: Request, depth: int = 0) -> bool:
+        """Return whether the present timebase will not do. The caller then sets a new one."""
+        least, kind = request.duration, (request.lead, depth)
+        shortest = self._scales(least)[0] * self._divisions
+        fits = least <= self._length <= max(_SPARE_LENGTH * least, 1.001 * shortest)
+        before, self._known["timebase"] = self._known.get("timebase"), kind
+        return not (fits and before == kind)
+
+    def _scales(self, duration: float) -> list[float]:
+        """Return the seconds a division to try. Fine steps are not documented, and may fail."""
+        least = duration / self._divisions
+        return [two_digits(least)] * self._fine_timebase + [one_two_five(least)]
+
     def _set_timebase(self, session: Session, request: Request, *also: Expected) -> None:
         """Set the record's length and the trigger's place in it, and then the other settings."""
         least = request.duration / self._divisions
         scale_name, position_name = self._timebase_names
-        # Fine steps are not documented. If the scope takes a shorter one, use a coarse step.
-        for scale in [two_digits(least)] * self._fine_timebase + [one_two_five(least)]:
+        for scale in self._scales(request.duration):
             position = (0.5 - request.lead) * scale * self._divisions
             settings = [
                 Expected("the timebase", scale_name, scale, share=0.03),
@@ -260,10 +276,18 @@ class Recorder(ABC):
         )
         self._known["trigger"] = trigger
 
-    async def _poll(self, ready: Callable[[Session], bool], seconds: float, failure: str) -> None:
+    async def _poll(
+        self, event: str, due: float, ready: Callable[[Session], bool], failure: str
+    ) -> None:
+        """Wait for an event that is due in so many seconds, or has been overdue for so many."""
+        if (wait := due + self._waits[event]) > 0:
+            await self._clock.sleep(wait)
+        if await self._link.run(ready):
+            return
+        self._waits[event] = min(self._waits[event] + _WAIT_STEP, _LONGEST_WAIT)
         # The deadline is in wall time, since a virtual rig's clock jumps.
-        deadline = time.monotonic() + seconds + self._link.timeout
-        step = 1e-3
+        deadline = time.monotonic() + self._length + self._link.timeout
+        step = 5e-3
         while True:
             late = time.monotonic() > deadline
             if await self._link.run(ready):
@@ -271,7 +295,7 @@ class Recorder(ABC):
             if late:
                 raise self._link.error(failure)
             await self._clock.sleep(step)
-            step = min(step * 1.3, max(0.02, seconds / 50))
+            step = min(step * 1.3, max(0.02, self._length / 50))
 
     def _shown(self, channels: Sequence[int]) -> Window:
         if not self._window:

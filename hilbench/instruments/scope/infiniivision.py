@@ -47,10 +47,8 @@ class InfiniiVision(Recorder):
     def _start(self, session: Session, request: Request, window: Window) -> None:
         # Reading the arm and trigger events clears them.
         self._scpi.ask(session, [":STOP"], ["*OPC?", ":AER?", ":TER?"])
-        timebase = (request.duration, request.lead)
-        if self._known.get("timebase") != timebase:
+        if self._needs_timebase(request):
             self._set_timebase(session, request)
-            self._known["timebase"] = timebase
         self._set_trigger(session, request, window)
         session.write(":SING")
 

@@ -44,13 +44,12 @@ class _Rigol(Recorder):
     def _start(self, session: Session, request: Request, window: Window) -> None:
         depths = self._depths(len(window.ratios))
         depth = next((depth for depth in depths if depth >= 0.95 * request.points), depths[-1])
-        timebase = (request.duration, request.lead, depth)
-        if self._known.get("timebase") != timebase:
+        if self._needs_timebase(request, depth):
             # While stopped, the depth is refused, and the timebase only zooms into the old record.
             session.write(":RUN")
             # A DS1000Z reports its old timebase until the depth has been written.
             self._set_timebase(session, request, Expected("the memory depth", ":ACQ:MDEP", depth))
-            self._known["timebase"], self._depth = timebase, depth
+            self._depth = depth
         session.write(":STOP")
         self._set_trigger(session, request, window)
         session.write(":SING")
@@ -79,8 +78,10 @@ class _Rigol(Recorder):
 
     def _fetch(self, session: Session, channel: int, request: Request) -> Block:
         # The DHO refreshes its preamble only on a change of mode.
-        select = [f":WAV:SOUR CHAN{channel}", ":WAV:MODE NORM", ":WAV:MODE RAW"]
-        [reply] = self._scpi.ask(session, select, [":WAV:PRE?"])
+        for command in (f":WAV:SOUR CHAN{channel}", ":WAV:MODE NORM", ":WAV:MODE RAW"):
+            session.write(command)
+        # The error queue is read once, after the last channel.
+        reply = session.query(":WAV:PRE?")
         preamble = parse_preamble(session, reply, self._sample_bytes - 1)
         if preamble.type != _RAW:
             raise session.error(f"the preamble {reply!r} is of the screen. Run the test again.")

@@ -1,11 +1,13 @@
-"""The short form of benchmarks/campaign.py: each defect kind, on the test that should see it."""
+"""The bundled plans fail each defect just beyond its limit, name it, and pass good parts."""
 
 import random
 
 import pytest
 
-from benchmarks.campaign import PARTS, SCOPES, SMUS, Case, Tally, defects, run_case
+from benchmarks.field import SCOPES, SMUS
 from benchmarks.harness import run_trial
+from hilbench.chips.catalog import load_chip
+from tests.project.known_parts import PARTS, defects, true_value
 from tests.rigs import seed_where
 
 pytestmark = pytest.mark.slow
@@ -59,12 +61,15 @@ def test_a_part_just_inside_its_limits_passes(part, keys, tests):
 
 @pytest.mark.parametrize(("part", "seed"), [("CN90C4S40", 5), ("CN90C8S35", 10), ("CN91C4S48", 7)])
 def test_good_parts_pass_both_plans_on_the_other_instruments_within_the_uncertainties(part, seed):
-    case, tally = Case(part, seed), Tally()
-    assert SMUS[0] not in str(case.sim) and SCOPES[0] not in str(case.sim)
-    tally.add(case, *run_case(case))
-    assert tally.problems == []
-    assert tally.coverage >= 0.93
-    assert max(tally.widest.values()) <= 0.25
+    keys = (f"seed={seed}", f"smu={SMUS[seed % 4]}", f"scope={SCOPES[seed // 4 % 3]}")
+    for plan in ("qualification", "production"):
+        ran = run_trial(part, *keys, plan=plan)
+        assert (ran.run.verdict, ran.state["violations"]) == ("pass", []), ran.complaints
+        judged = [m for m in ran.readings() if m.kind == "value" and m.verdict != "info"]
+        known = [(m, true) for m in judged if (true := true_value(m, ran.truth)) is not None]
+        outside = [m for m, true in known if abs(m.value - true) > m.uncertainty]
+        assert len(outside) <= 0.07 * len(known), outside
+        assert all(m.uncertainty <= 0.25 * (m.high - (m.low or 0)) for m, _ in known if m.high)
 
 
 def test_the_smallest_rig_ends_partial_and_says_which_role_each_test_needs():
@@ -128,3 +133,78 @@ def test_a_slow_oscillator_fails_the_part_and_not_the_rig(hertz):
 def test_a_part_that_takes_a_second_to_stop_is_waited_for():
     ran = run_trial("CN90C8S35", "frame_hz=1")
     assert (ran.run.verdict, ran.readings("frame_frequency")[0].verdict) == ("fail", "fail")
+
+
+@pytest.mark.parametrize(
+    ("part", "key", "test", "named", "in_production"),
+    [
+        ("CN90C4S40", "stuck_pixel=SEG17/COM2:1", "every_pin", "SEG17", True),
+        ("CN90C8S35", "stuck_pixel=SEG17/COM2:0", "every_pin", "SEG17", True),
+        ("CN90C4S40", "pin_offset=SEG17:0.25", "every_pin", "SEG17", True),
+        ("CN90C4S40", "pin_offset=COM0:-0.25", "every_pin", "COM0", True),
+        ("CN90C4S40", "weak_pin=SEG17:500e3", "every_pin", "SEG17", True),
+        ("CN90C4S40", "weak_pin=COM0:500e3", "every_pin", "COM0", True),
+        ("CN90C8S35", "pin_leak=SEG17+SEG18:150e3", "every_pin", "swings least", True),
+        ("CN90C4S40", "pin_leak=SEG17:1e6", "every_pin", "SEG17 swings least", False),
+        ("CN90C4S40", "pin_leak=COM1+COM2:1e6", "every_pin", "swings least", False),
+        ("CN90C4S40", "leaky_cell=SEG17/COM2:1", "standby", "ddram=ones", True),
+        ("CN90C4S40", "leaky_cell=SEG17/COM2:0", "standby", "ddram=zeros", True),
+        ("CN90C4S40", "forgetful_cell=SEG17/COM2", "retention", "SEG17/COM2", False),
+        ("CN91C4S48", "loses_state_below=2.75", "across_supplies", "after_corners", False),
+        ("CN90C4S40", "dead_on_pin=SEG17:LF", "every_pin", "SEG17 is wrong in frame", False),
+        ("CN90C4S40", "dead_on_pin=SEG17:AON", "every_pin", "SEG17 is wrong with AON", False),
+        ("CN90C4S40", "dead_on_pin=SEG17:OFF", "every_pin", "SEG17 is furthest from GND", False),
+        ("CN90C4S40", "dead_on_pin=SEG17:BLK", "seg_blinks", "SEG17", False),
+        ("CN90C4S40", "stuck_register=EVR3:0", "register_fields", "EVR reads", True),
+        ("CN90C8S35", "swapped_codes=EVR:27+28", "contrast", "evr_codes_not_falling", True),
+        ("CN90C4S40", "swapped_codes=SR:0+1", "power_modes", "current_step_share", True),
+        ("CN90C4S40", "swapped_codes=BLK:1+2", "test_blink", "BLK=2 is no slower", False),
+        ("CN90C4S40", "command_bit=MODSET/D7:1", "chaining", "ddram_after_commands", True),
+        ("CN90C8S35", "low_supply=vih:1.68", "input_high", "at VDD = 2.5 V", False),
+        ("CN90C8S35", "current_order=FR:flat", "current_order", "field=FR", False),
+        ("CN91C4S48", "standby_sum=1.5e-6", "standby", "total_standby_current", True),
+        ("CN91C4S48", "needs_time=stop_setup:6e-6", "minimum_bus", "at_minimum_times", False),
+        ("CN90C4S40", "needs_time=start_hold:0.9e-6", "minimum_bus", "at_minimum_times", False),
+    ],
+)
+def test_a_defect_that_hides_from_a_simple_plan_is_caught(part, key, test, named, in_production):
+    ran = run_trial(part, key, only=test)
+    assert (ran.run.verdict, named in ran.complaints) == ("fail", True), ran.complaints
+    if in_production:
+        assert run_trial(part, key, plan="production").run.verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("part", "answers"),
+    [
+        ("CN90C4S40", "blink_with_aon:none,read_step:one_address"),
+        ("CN90C8S35", "read_length:one_byte,display_off_level:floating"),
+    ],
+)
+def test_a_part_that_the_datasheet_allows_passes_both_plans(part, answers):
+    key = f"answer={answers},line_inversion:between_lines,display_off_hold:pull-down"
+    for plan in ("qualification", "production"):
+        ran = run_trial(part, key, plan=plan)
+        assert (ran.run.verdict, ran.state["violations"]) == ("pass", []), ran.complaints
+
+
+@pytest.mark.parametrize("answer", ["display_off_hold:pull-down", "display_off_level:floating"])
+def test_a_weak_driver_is_found_whatever_holds_the_pin_with_the_display_off(answer):
+    ran = run_trial("CN90C8S35", f"answer={answer}", "weak_pin=SEG3", only="on_resistance")
+    failed = {m.conditions["pin"] for m in ran.readings() if m.verdict == "fail"}
+    assert failed == {"SEG3"}
+
+
+@pytest.mark.parametrize(("seed", "command"), [(0, 50e-9), (1, 150e-9), (2, 500e-9)])
+@pytest.mark.parametrize("part", ["CN90C4S40", "CN91C4S48"])
+def test_each_bus_time_is_applied_within_one_command_of_its_minimum(part, seed, command):
+    ran = run_trial(part, f"seed={seed}", only="minimum_bus")
+    assert (ran.readings("ddram_at_minimum_times")[0].verdict, ran.state["violations"]) == (
+        "pass",
+        [],
+    )
+    minima = load_chip(part).timing
+    applied = {m.conditions["time"]: m.value for m in ran.readings("least_bus_time_applied")}
+    assert len(applied) == 9
+    for row, seconds in applied.items():
+        assert 0 <= seconds - getattr(minima, row) < 1.05 * command + 40e-9, row
