@@ -53,6 +53,38 @@ class SourcePort(Protocol):
         """Return the means over an aperture whose end the clock has already reached."""
 
 
+@dataclass(frozen=True)
+class SupplyOutput:
+    """This says what one output of a bench supply aims at, and how fast it gets there."""
+
+    level: float = 0.0
+    limit: float = 0.0
+    on: bool = False
+    rise: float = 0.0  # volts a second
+    rises_at_limit: bool = False  # the limit sets that rate, as it charges the output's capacitor
+    fall_tau: float = 0.0  # seconds
+    delay: float = 0.0  # seconds until the output begins to move
+
+
+class SupplyPort(Protocol):
+    """This is one output of a bench supply."""
+
+    def set_output(self, output: SupplyOutput) -> None: ...
+
+    def integrate(self, start: float, aperture: float) -> Terminals:
+        """Return the means at the supply's terminals, over an aperture in the past."""
+
+
+class MeterPort(Protocol):
+    """These are the two leads of a meter in series with a supply."""
+
+    def set_ohms(self, ohms: float) -> None:
+        """Put this resistance between the leads. Infinity opens the circuit."""
+
+    def integrate(self, start: float, aperture: float) -> Terminals:
+        """Return the mean volts across the meter and amperes through it, over a past aperture."""
+
+
 class ProbePort(Protocol):
     """This is one scope input. Volts are those at the connector, after the probe's real ratio."""
 

@@ -10,14 +10,14 @@ from typing import Any, Self, TypeVar
 from hilbench.sim import instruments
 from hilbench.sim.adapter.ftdi import FtdiAdapter
 from hilbench.sim.circuit.fixture import Circuit
-from hilbench.sim.circuit.terminals import RelayCoils, ScopeProbe, SmuLeads
+from hilbench.sim.circuit.terminals import MeterLeads, RelayCoils, ScopeProbe, SmuLeads, SupplyLeads
 from hilbench.sim.circuit.wiring import CARDS, Wiring
 from hilbench.sim.clock import FastClock, RealClock
 from hilbench.sim.conditions import draw_conditions
 from hilbench.sim.rig_file import rig_file_text
 from hilbench.sim.seating import Seating
 from hilbench.sim.server import ControlServer
-from hilbench.sim.settings import USB_FAULTS, SettingsError, read_settings
+from hilbench.sim.settings import METER_MISWIRES, USB_FAULTS, SettingsError, read_settings
 
 T = TypeVar("T")
 _UNKNOWN_SCOPE = "ACME INSTRUMENTS,WAVEBOX 9,VIRTUAL-scope,1.0"
@@ -31,7 +31,7 @@ class VirtualRig:
 
     def __init__(self, chip: str, settings: Mapping[str, str]) -> None:
         self._settings = given = read_settings(chip, settings)
-        self._wiring = wiring = Wiring(given, instruments.SMU_CHANNELS[given.smu])
+        self._wiring = wiring = Wiring(given, instruments.SMU_CHANNELS.get(given.smu, 0))
         fault = given.fault
         if fault and fault.target not in wiring.instruments and fault.kind not in USB_FAULTS:
             raise SettingsError(
@@ -66,7 +66,7 @@ class VirtualRig:
             )
             stack.callback(server.close)
             if given.miswire == "instrument_off":
-                self._endpoints["smu_vdd"].close()
+                self._endpoints[wiring.instruments[0]].close()  # the source of VDD
             self._stack = stack.pop_all()
         self.control = f"127.0.0.1:{server.port}"
 
@@ -90,10 +90,18 @@ class VirtualRig:
                 probes[:2] = probes[1::-1]
             idn = _UNKNOWN_SCOPE if given.miswire == "unknown_model" else None
             return instruments.serve_scope(given.scope, probes, clock, idn=idn, **common)
-        sources = [SmuLeads(circuit, self._wiring.leads[role]) for role in self._wiring.smus[name]]
-        return instruments.serve_smu(
-            given.smu, sources, clock, mains=self._conditions.mains, **common
-        )
+        leads, meters, mains = self._wiring.leads, self._wiring.meters, self._conditions.mains
+        if name == "psu":
+            outputs = [SupplyLeads(circuit, leads[role]) for role in meters.values()]
+            return instruments.serve_supply(given.supply, outputs, clock, **common)
+        if name in meters:
+            hookup = METER_MISWIRES.get(given.miswire, "amps") if name == "dmm" else "amps"
+            port = MeterLeads(circuit, leads[meters[name]])
+            return instruments.serve_dmm(
+                given.dmm, port, clock, mains=mains, hookup=hookup, **common
+            )
+        sources = [SmuLeads(circuit, leads[role]) for role in self._wiring.smus[name]]
+        return instruments.serve_smu(given.smu, sources, clock, mains=mains, **common)
 
     def _up_to_date(self, call: Callable[..., T]) -> Callable[..., T]:
         def locked(*arguments: object) -> T:

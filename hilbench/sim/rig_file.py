@@ -92,6 +92,10 @@ def _wiring_tables(wiring: Wiring) -> list[str]:
             for name, roles in wiring.smus.items()
             for channel, role in enumerate(roles, 1)
         ),
+        *(
+            _supplied_role(role, channel, name)
+            for channel, (name, role) in enumerate(wiring.meters.items(), 1)
+        ),
     ]
     for channel, node in enumerate(wiring.probed.values(), 1):
         lines += _table(
@@ -110,6 +114,11 @@ def _wiring_tables(wiring: Wiring) -> list[str]:
             )
         lines += _table("[relays]", **{k: f"{m}:{n}" for k, (m, n) in CHANGEOVERS.items()})
     return lines
+
+
+def _supplied_role(role: str, channel: int, meter: str) -> str:
+    output = f" channel = {channel}," if channel > 1 else ""
+    return f'{role} = {{ supply = "psu",{output} meter = "{meter}" }}'
 
 
 def _table(header: str, **values: object) -> list[str]:

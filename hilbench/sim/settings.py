@@ -12,6 +12,15 @@ from hilbench.sim.defects.checks import checked_value, number_in
 from hilbench.sim.defects.keys import PART_KEYS
 
 DEFAULT_REALISM = "field"
+SUPPLY_AND_DMM = "supply-dmm"
+# Each mistake at the VDD meter, with the virtual meter's own name for it.
+METER_MISWIRES = {
+    "blown_fuse": "blown_fuse",
+    "dmm_volts_socket": "volts_socket",
+    "dmm_high_socket": "high_socket",
+    "dmm_reversed": "reversed",
+    "dmm_rear": "rear",
+}
 
 
 class SettingsError(ValueError):
@@ -24,8 +33,18 @@ CHOICES = {
     "mains": ("50", "60"),
     "adapter": tuple(ADAPTERS),
     "link": ("socket", "vxi11", "serial"),
-    "smu": ("keithley2450", "keithley2400", "keithley2600", "keysight-b2900"),
-    "scope": ("keysight-infiniivision", "rigol-ds1000z", "rigol-dho"),
+    "smu": ("keithley2450", "keithley2400", "keithley2600", "keysight-b2900", SUPPLY_AND_DMM),
+    "supply": ("rigol-dp800", "keysight-e36300"),
+    "dmm": ("keysight-34461a", "keysight-34465a", "keithley-dmm6500"),
+    "scope": (
+        "keysight-infiniivision",
+        "rigol-ds1000z",
+        "rigol-dho",
+        "rigol-dho1000",
+        "rigol-dho4000",
+        "siglent-sds800x",
+        "siglent-sds1000x",
+    ),
     "wiring": ("full", "four-probes", "minimal", "board", "direct"),
     "miswire": (
         "no_sda_return",
@@ -36,6 +55,7 @@ CHOICES = {
         "supplies_swapped",
         "allseg",
         "no_shifter",
+        *METER_MISWIRES,
     ),
 }
 USB_FAULTS = ("usb_unplug", "sda_stuck")
@@ -45,8 +65,8 @@ INSTRUMENT_FAULTS = {
     "scope_timeout": ("scope", ("",)),
     "late_reply": ("smu_vdd", ("",)),
     "link_drop": ("smu_vdd", ("",)),
-    "overload": ("smu_vdd", ("smu", "scope")),
-    "ignored_limit": ("smu_vdd", ("smu",)),
+    "overload": ("smu_vdd", ("smu", "dmm", "scope")),
+    "ignored_limit": ("smu_vdd", ("smu", "psu")),
     "stale_capture": ("scope", ("scope",)),
 }
 FAULTS = (*INSTRUMENT_FAULTS, *USB_FAULTS)
@@ -78,10 +98,18 @@ KEYS = {
     "realism": ("field|ideal", f"A real bench's flaws, or none. Default {DEFAULT_REALISM}."),
     "pace": ("fast|real", "Jump the clock (default), or take wall time."),
     "smu": ("|".join(CHOICES["smu"]), "The SMU model. The first is the default."),
+    "supply": (
+        "|".join(CHOICES["supply"]),
+        "The supply of smu=supply-dmm. The first is the default.",
+    ),
+    "dmm": ("|".join(CHOICES["dmm"]), "The DMM of smu=supply-dmm. The first is the default."),
     "scope": ("|".join(CHOICES["scope"]), "The scope model. The first is the default."),
     "adapter": ("|".join(CHOICES["adapter"]), "The FTDI chip. The first is the default."),
     "link": ("|".join(CHOICES["link"]), "The instruments' link; serial is for the SMUs only."),
-    "wiring": ("|".join(CHOICES["wiring"]), "Which roles and pins are wired. Default full."),
+    "wiring": (
+        "|".join(CHOICES["wiring"]),
+        "Which roles and pins are wired. Default full, or four-probes with no SMU.",
+    ),
     "miswire": ("|".join(CHOICES["miswire"]), "A mistake that the rig file does not show."),
     "fitted": ("PART|none", "What is really in the socket."),
     "mains": ("50|60", "The mains frequency, in Hz."),
@@ -114,6 +142,8 @@ class Settings:
     adapter: str = "ft232h"
     link: str = "socket"
     smu: str = "keithley2450"
+    supply: str = "rigol-dp800"
+    dmm: str = "keysight-34461a"
     scope: str = "keysight-infiniivision"
     wiring: str = "full"
     miswire: str = ""
@@ -158,13 +188,21 @@ def read_settings(chip: str, given: Mapping[str, str]) -> Settings:
             "--sim standby_sum sets the standby current of both rails. "
             "Drop it, or drop the key for one rail."
         )
+    has_smus = choices.get("smu") != SUPPLY_AND_DMM
+    if has_smus:
+        _refuse_supply_and_dmm_keys(choices)
+    elif choices.setdefault("wiring", "four-probes") == "full":
+        raise SettingsError(
+            f"--sim wiring=full needs SMUs for its pins and bus levels, and smu={SUPPLY_AND_DMM} "
+            "has none. Choose four-probes, minimal, board or direct."
+        )
     if choices.get("miswire") == "allseg":
         fitted = _with_other_strap(fitted)
     return Settings(
         sheet,
         fitted,
         int(seed),
-        fault=_fault(values["fault"]) if "fault" in values else None,
+        fault=_fault(values["fault"], has_smus) if "fault" in values else None,
         rig={key: _number(key, values[key]) for key in RIG_NUMBERS if key in values},
         contacts={key: _contact(key, values[key], sheet) for key in CONTACTS if key in values},
         part={
@@ -182,6 +220,15 @@ def _choose(key: str, value: str, choices: Iterable[str]) -> str:
         known = ", ".join(names.values())
         raise SettingsError(f"The virtual rig has no {key} {value!r}. Choose from {known}.")
     return names[value.lower()]
+
+
+def _refuse_supply_and_dmm_keys(choices: Mapping[str, str]) -> None:
+    for key, value in choices.items():
+        if key in ("supply", "dmm") or value in METER_MISWIRES:
+            raise SettingsError(
+                f"--sim {key}={value} needs a rig with a supply and a DMM. "
+                f"Add --sim smu={SUPPLY_AND_DMM}."
+            )
 
 
 def _with_other_strap(part: Datasheet | None) -> Datasheet:
@@ -209,7 +256,7 @@ def _contact(key: str, value: str, part: Datasheet) -> str:
     return value.upper()
 
 
-def _fault(value: str) -> RigFault:
+def _fault(value: str, has_smus: bool) -> RigFault:
     match = re.fullmatch(r"(\w+)(?::(\w+))?(?:@([1-9][0-9]{0,17}))?", value.lower())
     if not match:
         raise SettingsError(
@@ -218,6 +265,8 @@ def _fault(value: str) -> RigFault:
         )
     kind = _choose("fault", match[1], FAULTS)
     usual, possible = INSTRUMENT_FAULTS.get(kind, ("usb", ("usb",)))
+    if usual == "smu_vdd" and not has_smus:
+        usual = "psu" if kind == "ignored_limit" else "dmm"
     target = match[2] or usual
     if not target.startswith(possible):
         raise SettingsError(f"--sim fault={kind} cannot happen to {target}. Aim it at {usual}.")

@@ -18,6 +18,7 @@ from hilbench.sim.circuit.bus import Bus
 from hilbench.sim.circuit.bus_line import Connections
 from hilbench.sim.circuit.capacitance import Harness
 from hilbench.sim.circuit.decoupling import Capacitor
+from hilbench.sim.circuit.feed import Feed
 from hilbench.sim.circuit.hazards import check_board, check_direct_bus, check_direct_high_level
 from hilbench.sim.circuit.interference import Interference
 from hilbench.sim.circuit.source import OPEN
@@ -56,6 +57,7 @@ class Epoch:
     state: CircuitState
     ramps: dict[str, RailRamp]
     drives: dict[str, Drive]
+    feeds: dict[str, Feed]
     interference: Interference
     bus_siemens: dict[str, float]  # the pull-up of each bus line that has one
     bus_source: Terminals | None  # the pin SMU, when it is on SCL or SDA
@@ -78,6 +80,7 @@ class Circuit:
         self.bus = Bus(conditions.read_threshold)
         self.time = 0.0  # at the real pace, a bus transfer carries this ahead of the clock
         self.drives = dict.fromkeys(("vdd", "vlcd", "pin", "logic_high", "logic_low"), OPEN)
+        self.feeds: dict[str, Feed] = {}  # the rails that have a bench supply, not an SMU
         self.sda_stuck = False
         self.logic: ControlLogic | None = None
         self._wiring, self._conditions = wiring, conditions
@@ -116,6 +119,7 @@ class Circuit:
         else:  # an operator is slower than any discharge
             empty = RailRamp(self._capacitor, self._capacitor.at_rest())
             self._ramps = {rail: empty for rail in ("vdd", "vlcd") if rail in self._wiring.roles}
+            self.feeds = {rail: replace(feed, volts=0.0) for rail, feed in self.feeds.items()}
         self.seating = seating
         self._power_up_dice, self._bus_dice = seating.dice("power-up"), seating.dice("bus")
         self._interference = Interference.draw(self._conditions, self.time, seating.dice("mains"))
@@ -253,12 +257,13 @@ class Circuit:
             there = state if volts == getattr(state, rail) else self._state(**{rail: volts})
             return there.mean_current(rail)
 
-        self._ramps = {
-            rail: ramp.next(
-                self.time, self.drives[rail], partial(load, rail), stops if rail == "vdd" else ()
-            )
-            for rail, ramp in self._ramps.items()
-        }
+        def following(rail: str, ramp: RailRamp) -> RailRamp:
+            ends = stops if rail == "vdd" else ()
+            if feed := self.feeds.get(rail):
+                return feed.next_ramp(ramp, self.time, partial(load, rail), ends)
+            return ramp.next(self.time, self.drives[rail], partial(load, rail), ends)
+
+        self._ramps = {rail: following(rail, ramp) for rail, ramp in self._ramps.items()}
         self._connect_bus(state)
         self._check_limits(state, self._input_volts())
         if self.logic:
@@ -273,6 +278,7 @@ class Circuit:
                 state,
                 self._ramps,
                 dict(self.drives),
+                dict(self.feeds),
                 self._interference,
                 pull_ups,
                 self._bus_source(),

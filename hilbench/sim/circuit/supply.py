@@ -48,6 +48,16 @@ class RailRamp:
         """Return the mean current that the capacitor still takes, on a ramp that is level."""
         return self.capacitor.tail_current(self._lags_at(start), stop - start)
 
+    def held(self, at: float) -> "RailRamp":
+        """Return a level piece that begins where this one is at that time."""
+        volts = self.volts_at(at)
+        return RailRamp(self.capacitor, self._lags_at(at), at, volts, volts)
+
+    @property
+    def charging_amps(self) -> float:
+        """Return the current that moves the capacitor's voltage along this piece."""
+        return self.capacitor.farads * (self.goal - self.volts) / (self.until - self.start)
+
     def next(
         self, at: float, drive: Drive, load: Callable[[float], float], stops: Iterable[float]
     ) -> "RailRamp":

@@ -1,14 +1,39 @@
 """These classes connect the instruments' ports to the circuit."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from hilbench.sim.circuit.bus_line import BusLine
+from hilbench.sim.circuit.feed import Feed
 from hilbench.sim.circuit.fixture import Circuit, Epoch
 from hilbench.sim.circuit.source import INSULATION, Floats, connect
 from hilbench.sim.circuit.wiring import PIN_SMU
-from hilbench.sim.ports import Drive, Terminals
+from hilbench.sim.ports import Drive, SupplyOutput, Terminals
 
 SUPPLY_RESPONSE = 1e-3  # an SMU is busy this long with a new supply level
+_INSULATING_OHMS = 1e6  # behind more than this, the rail's capacitor hides the load from a meter
+
+
+def _mean(
+    circuit: Circuit,
+    measure: Callable[[Epoch, float, float], Terminals],
+    start: float,
+    aperture: float,
+) -> Terminals:
+    """Return the means over an aperture, from those over each epoch in it."""
+    stop = start + max(aperture, 1e-6)
+    volts = amps = 0.0
+    limited = False
+    with circuit.lock:
+        for epoch, begin, end in circuit.spans(start, stop):
+            piece = measure(epoch, begin, end)
+            volts += piece.volts * (end - begin) / (stop - start)
+            amps += piece.amps * (end - begin) / (stop - start)
+            limited |= piece.limited
+    return Terminals(volts, amps, limited)
 
 
 class SmuLeads:
@@ -36,16 +61,7 @@ class SmuLeads:
             self._circuit.overshoot(self._role, volts)
 
     def integrate(self, start: float, aperture: float) -> Terminals:
-        stop = start + max(aperture, 1e-6)
-        volts = amps = 0.0
-        limited = False
-        with self._circuit.lock:
-            for epoch, begin, end in self._circuit.spans(start, stop):
-                piece = self._measure(epoch, begin, end)
-                volts += piece.volts * (end - begin) / (stop - start)
-                amps += piece.amps * (end - begin) / (stop - start)
-                limited |= piece.limited
-        return Terminals(volts, amps, limited)
+        return _mean(self._circuit, self._measure, start, aperture)
 
     def _measure(self, epoch: Epoch, start: float, stop: float) -> Terminals:
         drive, state = epoch.drives[self._role], epoch.state
@@ -70,6 +86,59 @@ class SmuLeads:
             state.mean(net.smu_amps, start, stop),
             state.mean(net.smu_limited, start, stop) > 0,
         )
+
+
+class SupplyLeads:
+    """These leads join one output of a bench supply to a rail, by way of a meter."""
+
+    def __init__(self, circuit: Circuit, rail: str) -> None:
+        self._circuit, self._rail = circuit, rail
+
+    def set_output(self, output: SupplyOutput) -> None:
+        circuit, rail = self._circuit, self._rail
+        with circuit.lock:
+            circuit.catch_up()
+            circuit.feeds[rail] = circuit.feeds.get(rail, Feed()).changed(circuit.time, output)
+            circuit.drives[rail] = Drive("voltage", output.level, output.limit, output.on)
+            circuit.refresh()
+
+    def integrate(self, start: float, aperture: float) -> Terminals:
+        return _mean(self._circuit, partial(_at_supply, self._rail), start, aperture)
+
+
+class MeterLeads:
+    """These leads put a meter between a bench supply and a rail."""
+
+    def __init__(self, circuit: Circuit, rail: str) -> None:
+        self._circuit, self._rail = circuit, rail
+
+    def set_ohms(self, ohms: float) -> None:
+        circuit, rail = self._circuit, self._rail
+        with circuit.lock:
+            circuit.catch_up()
+            circuit.feeds[rail] = replace(circuit.feeds.get(rail, Feed()), ohms=ohms)
+            circuit.refresh()
+
+    def integrate(self, start: float, aperture: float) -> Terminals:
+        return _mean(self._circuit, self._measure, start, aperture)
+
+    def _measure(self, epoch: Epoch, start: float, stop: float) -> Terminals:
+        supply = _at_supply(self._rail, epoch, start, stop)
+        rail = epoch.ramps[self._rail].volts_at((start + stop) / 2)
+        return replace(supply, volts=supply.volts - rail)
+
+
+def _at_supply(rail: str, epoch: Epoch, start: float, stop: float) -> Terminals:
+    """Return the means at a bench supply's terminals. The shunt does not smooth the ripple."""
+    feed, ramp, middle = epoch.feeds.get(rail, Feed()), epoch.ramps[rail], (start + stop) / 2
+    volts, at_part = feed.volts_at(middle), ramp.volts_at(middle)
+    if feed.ohms > _INSULATING_OHMS:
+        return Terminals(volts, (volts - at_part) / feed.ohms, feed.charging(middle))
+    amps = epoch.state.current(rail, start, stop)[0]
+    amps += ramp.charging_amps + ramp.tail_mean(start, stop)
+    if feed.output.on and epoch.state.mean_current(rail) > 0.99 * feed.output.limit:
+        return Terminals(at_part + amps * feed.ohms, amps, True)
+    return Terminals(volts, amps, feed.charging(middle))
 
 
 class ScopeProbe:

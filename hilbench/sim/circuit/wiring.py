@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hilbench.sim.settings import Settings, SettingsError
+from hilbench.sim.settings import SUPPLY_AND_DMM, Settings, SettingsError
 
 Relay = tuple[str, int]  # mainframe, channel
 PIN_SMU = "pin SMU"
@@ -37,6 +37,7 @@ _SINGLE = {
     "smu_low": ["logic_low"],
 }
 _PAIRED = {"smu_vdd": ["vdd", "vlcd"], "smu_pin": ["pin"], "smu_high": ["logic_high", "logic_low"]}
+_METERS = {"vdd": "dmm", "vlcd": "dmm_vlcd"}
 _ROLES = {
     "full": ("vdd", "vlcd", "pin", "logic_high", "logic_low"),
     "four-probes": ("vdd", "vlcd"),
@@ -63,12 +64,16 @@ class Wiring:
                     f"{settings.wiring} has one. Choose full, four-probes or direct."
                 )
             self.leads |= {"vdd": "vlcd", "vlcd": "vdd"}
+        has_smus = settings.smu != SUPPLY_AND_DMM
+        # The supply's outputs are in the order of the roles, and each has a meter of its own.
+        self.meters = {} if has_smus else {_METERS[role]: role for role in self.roles}
         self.smus = {
             name: [role for role in roles if role in self.roles]
             for name, roles in (_PAIRED if smu_channels > 1 else _SINGLE).items()
-            if roles[0] in self.roles
+            if has_smus and roles[0] in self.roles
         }
-        self.instruments = [*self.smus, "scope", *(CARDS if self.switched else ())]
+        sources = [*self.smus] if has_smus else ["psu", *self.meters]
+        self.instruments = [*sources, "scope", *(CARDS if self.switched else ())]
         self.strap = None
         if "vlcd" not in self.roles:
             self.strap = "gnd" if settings.chip.vlcd_is_bottom else "vdd"

@@ -113,6 +113,87 @@ _INFINIIVISION: Sequence[Row] = (
     ":WAV:POIN 100",
 )
 _RIGOL: Sequence[Row] = (":TRIG:MODE PULS", ":WAV:STAR 101;STOP 200", ":ACQ:AVER 16")
+_SDS800X_CHANNEL: Sequence[Row] = (
+    (":CHAN#:SWIT ON", ":CHAN#:SWIT OFF"),
+    (":CHAN#:PROB VAL,1", ":CHAN#:PROB VAL,100"),
+    *_SCOPE_CHANNEL[2:],
+    ":CHAN#:BWL 20M",
+)
+_SDS800X: Sequence[Row] = (
+    ":ACQ:TYPE PEAK",
+    (":ACQ:MMAN FMD;MDEP 10k", ":ACQ:MMAN FSR;SRAT 1e3"),
+    ":TIM:DEL 1e-3",
+    ":TIM:SCAL 0.2;SCAL?",
+    (":ACQ:MODE ROLL", ":ACQ:MODE XY"),
+    (":TRIG:EDGE:SOUR C2;SLOP FALL", ":TRIG:TYPE PULS"),
+    (":WAV:INT 10", ":WAV:POIN 1000", ":WAV:STAR 500"),
+    ":WAV:WIDT WORD;SOUR C2",
+    (":TRIG:MODE NORM", ":TRIG:STOP"),
+)
+_SDS1000X_CHANNEL: Sequence[Row] = (
+    ("C#:TRA ON", "C#:TRA OFF"),
+    ("C#:ATTN 1", "C#:ATTN 100"),
+    "C#:VDIV 0.5V;C#:OFST 0.4V",
+    "C#:CPL A1M",
+    "C#:INVS ON",
+    "BWL C#,ON",
+)
+_SDS1000X: Sequence[Row] = (
+    ("CHDR OFF", "CHDR LONG"),
+    ("ACQW PEAK_DETECT", "ACQW AVERAGE,16"),
+    "TDIV 0.2S",
+    "TRDL 1MS",
+    "XYDS ON",
+    ("TRSE EDGE,SR,C2,HT,OFF;C2:TRSL NEG", "TRSE GLIT,SR,C1"),
+    ("WFSU SP,10,NP,0,FP,0", "WFSU SP,1,NP,1000,FP,500"),
+    ("TRMD NORM", "STOP"),
+)
+_DP800: Sequence[Row] = (
+    (":APPL CH1,12,3", ":APPL CH1,5,0.001"),
+    (":APPL CH2,24,3", ":APPL CH2,5,0.001"),
+    ":OUTP:OVP:VAL CH1,2;:OUTP:OVP CH1,ON",
+    ":OUTP:OVP:VAL CH2,2;:OUTP:OVP CH2,ON",
+    ":OUTP:OCP:VAL CH1,0.001;:OUTP:OCP CH1,ON",
+    (":OUTP:TRAC CH1,ON", ":OUTP:TRAC CH2,ON"),
+    ":INST:NSEL 3",
+)
+_E36300: Sequence[Row] = (
+    (":APPL CH1,6,3", ":APPL CH1,5,0.002"),
+    (":APPL CH2,24,1", ":APPL CH2,5,0.001"),
+    ":VOLT:PROT 2,(@1)",
+    ":VOLT:PROT 2,(@2)",
+    ":CURR:PROT:STAT ON,(@1,2);DEL 0,(@1,2)",
+    ":OUTP:TRAC ON",
+    ":OUTP:COUP:CHAN ALL",
+    ":INST:NSEL 3",
+)
+_TRUEVOLT: Sequence[Row] = (
+    (":CONF:CURR:AC", ":CONF:CURR:DC MIN", ":CONF:CURR:DC 1", ":CONF:CURR:DC 10"),
+    (":CURR:NPLC 0.02", ":CURR:NPLC 100"),
+    ":CURR:ZERO:AUTO OFF",
+    ":CURR:NULL:STAT ON;VAL 2e-6",
+    ":CALC:SCAL:GAIN 0.5;STAT ON",
+    (":SAMP:COUN 5", ":TRIG:COUN 3"),
+    (":TRIG:SOUR BUS", ":TRIG:SOUR EXT", ":TRIG:DEL 0.5"),
+)
+_DMM6500: Sequence[Row] = (
+    (':FUNC "CURR:AC"', ':FUNC "CURR"'),
+    (":CURR:RANG 1e-5", ":CURR:RANG 1"),
+    (":CURR:NPLC 0.0005", ":CURR:NPLC 12"),
+    ":CURR:AZER OFF",
+    ":CURR:REL 2e-6;REL:STAT ON",
+    (":CURR:AVER:TCON MOV;COUN 10;STAT ON", ":CURR:AVER:TCON REP;COUN 20;STAT ON"),
+    ":COUN 5",
+)
+_WHOLE_INSTRUMENT = {
+    "keithley2400": _KEITHLEY_2400,
+    "keithley2450": _KEITHLEY_2450,
+    "rigol-dp800": _DP800,
+    "keysight-e36300": _E36300,
+    "keysight-34461a": _TRUEVOLT,
+    "keysight-34465a": (*_TRUEVOLT, ":CURR:SWIT:MODE FAST", ":CURR:APER 0.001"),
+    "keithley-dmm6500": _DMM6500,
+}
 
 
 def leave_used(instrument: Instrument, model: str, channels: Sequence[int]) -> None:
@@ -124,7 +205,7 @@ def leave_used(instrument: Instrument, model: str, channels: Sequence[int]) -> N
             instrument.execute(message)
     if traits.has("left an error", ERROR_SHARE):
         instrument.execute("smua.source.limiv=1" if model == "keithley2600" else ":SYST:EROR?")
-    if model == "rigol-dho":
+    if model.startswith("rigol-dho"):
         if traits.has("left a block", BLOCK_SHARE):
             instrument.unread = block(traits.draw("block").randbytes(BLOCK_BYTES), 9)
     elif traits.has("left a reply", REPLY_SHARE):  # an assumption: only the DHO has a source
@@ -132,11 +213,9 @@ def leave_used(instrument: Instrument, model: str, channels: Sequence[int]) -> N
 
 
 def _rows(model: str, channels: Sequence[int]) -> Sequence[Row]:
+    if model in _WHOLE_INSTRUMENT:
+        return _WHOLE_INSTRUMENT[model]
     match model:
-        case "keithley2400":
-            return _KEITHLEY_2400
-        case "keithley2450":
-            return _KEITHLEY_2450
         case "keithley2600":
             return [*_for_each("ab", _TSP_CHANNEL), "format.asciiprecision=3"]
         case "keysight-b2900":
@@ -145,7 +224,13 @@ def _rows(model: str, channels: Sequence[int]) -> Sequence[Row]:
         case "keysight-infiniivision":
             each = _for_each(channels, [*_SCOPE_CHANNEL, ":CHAN#:BWL ON"])
             return [*each, *_SCOPE, *_INFINIIVISION]
-        case "rigol-ds1000z" | "rigol-dho":
+        case "siglent-sds800x":
+            return [*_for_each(channels, _SDS800X_CHANNEL), *_SDS800X]
+        case "siglent-sds1000x":
+            return [*_for_each(channels, _SDS1000X_CHANNEL), *_SDS1000X]
+        case "rigol-dho4000":
+            return [*_rows("rigol-dho", channels), *_for_each(channels, [":CHAN#:IMP FIFT"])]
+        case "rigol-ds1000z" | "rigol-dho" | "rigol-dho1000":
             return [*_for_each(channels, [*_SCOPE_CHANNEL, ":CHAN#:BWL 20M"]), *_SCOPE, *_RIGOL]
     # A switch: one relay may be closed on each card.
     slots = sorted({channel // 100 for channel in channels})

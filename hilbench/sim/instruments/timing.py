@@ -42,7 +42,38 @@ FIELD = {
     "keithley2600": _METER,
     "keysight-b2900": _METER,
     "keysight-daq970": _METER,
+    "keysight-34461a": _METER,
+    "keysight-34465a": _METER,
+    "keithley-dmm6500": _METER,
+    # Assumption: no round-trip time was found for a supply either.
+    "rigol-dp800": Timing(command=10e-3, query=20e-3, bytes_per_second=1e5, reset=0.5),
+    "keysight-e36300": Timing(command=5e-3, query=10e-3, bytes_per_second=1e6, reset=0.2),
     "rigol-dho": _DHO,
+    "rigol-dho1000": _DHO,  # an assumption
+    "rigol-dho4000": _DHO,  # an assumption
+    # scopehal leaves 5 ms between commands, and its manual gives the sibling SDS2104X HD 0.19 s
+    # for four channels of 10 k points, and 0.24 s for 100 k. The reset is an assumption.
+    "siglent-sds800x": Timing(
+        command=5e-3,
+        query=10e-3,
+        bytes_per_second=10e6,
+        further_command=5e-3,
+        reset=2.0,
+        arm=0.04,
+        finish=0.04,
+        fetch=0.01,
+    ),
+    # scopehal leaves 50 ms between commands, and gives 0.24 s for four channels of 70 k points,
+    # and 0.62 s for 700 k. The reset is an assumption.
+    "siglent-sds1000x": Timing(
+        command=50e-3,
+        query=50e-3,
+        bytes_per_second=6.6e6,
+        further_command=50e-3,
+        reset=2.0,
+        arm=0.02,
+        finish=0.02,
+    ),
     # scopehal's authors saw at most 1.7 MB/s. Assumption: a slow reset, and else like a DHO.
     "rigol-ds1000z": replace(_DHO, bytes_per_second=1e6, reset=1.0),
     # The ngscopeclient manual gives an MSOX3104T 0.30 s a record for one channel, 0.40 s for

@@ -36,6 +36,7 @@ class Acquisition:
 
 class Scope(Instrument):
     divisions: ClassVar[int] = 10
+    timebase_error: ClassVar[float] = 25e-6
     offset_sign: ClassVar[int]  # of the offset that centres a positive voltage
     level_divisions: ClassVar[float]  # how far from mid-screen the trigger level can lie
 
@@ -45,7 +46,7 @@ class Scope(Instrument):
         seed = traits.seed
         self.inputs = {n: Input(port, f"{seed} {n}") for n, port in enumerate(ports, 1)}
         self.channel_names = tuple(f"CHANnel{n}" for n in self.inputs)
-        self._clock_ratio = clock_ratio(seed)
+        self._clock_ratio = clock_ratio(seed, self.timebase_error)
         self._last_read: Record | None = None
         self.pending: Acquisition | None = None
         self.running_since: float | None = None
@@ -147,7 +148,7 @@ class Scope(Instrument):
             f"{root}:OFFSet",
             volts,
             lambda: self.offset_sign * source.centre * source.probe + 0.0,
-            partial(self._set_offset, source),
+            partial(self.set_offset, source),
         )
 
     def add_transfer(
@@ -165,7 +166,7 @@ class Scope(Instrument):
         largest = self.largest_offset(scale)
         source.centre = max(-largest, min(source.centre, largest))
 
-    def _set_offset(self, source: Input, offset: float) -> None:
+    def set_offset(self, source: Input, offset: float) -> None:
         largest = self.largest_offset(source.scale)
         source.centre = within(self.offset_sign * offset / source.probe, -largest, largest)
 
@@ -344,7 +345,7 @@ class Scope(Instrument):
         if source is None or source.coupling == "GND" or self.trigger_mode != "EDGE":
             return None
         level = -source.trigger_level if source.inverted else source.trigger_level
-        level += source.blocked_volts(start, stop)
+        level = level / source.loading + source.blocked_volts(start, stop)
         slopes = {"POS": [True], "NEG": [False]}.get(self.slope, [True, False])
         edges = (source.port.find_edge(level, up != source.inverted, start, stop) for up in slopes)
         return min((edge for edge in edges if edge is not None), default=None)

@@ -11,7 +11,6 @@ from hilbench.sim.ports import ProbePort
 
 ERROR_SHARE = 0.7  # of the data sheet's figure
 OFFSET_ERROR_DIVISIONS = 0.1
-TIMEBASE_ERROR = 25e-6
 BANDWIDTH_LIMIT_HZ = 20e6
 PEAK_SAMPLES = 4  # in each point; a real scope looks at every sample that it can take
 MEAN_SAMPLES = 997  # a prime, so that they seldom keep step with the signal
@@ -41,6 +40,7 @@ class Input:
     inverted: bool = False
     band_limited: bool = False
     trigger_level: float = 0.0
+    loading: float = 1.0  # the share of the signal that the input's resistance leaves
 
     def blocked_volts(self, start: float, stop: float) -> float:
         """Return the voltage that AC coupling removes in that span. Its droop is not modelled."""
@@ -54,6 +54,7 @@ class Input:
         offset = _share(f"{self.seed} {self.scale:.5g} {self.centre:.5g}") * OFFSET_ERROR_DIVISIONS
         if self.coupling == "GND":
             volts = np.zeros_like(volts)
+        volts = volts * self.loading
         per_volt = gain / self.scale
         return volts * (-per_volt if self.inverted else per_volt) + (
             offset - self.centre * per_volt
@@ -64,9 +65,9 @@ def _share(key: str) -> float:
     return random.Random(key).uniform(-ERROR_SHARE, ERROR_SHARE)
 
 
-def clock_ratio(seed: int) -> float:
+def clock_ratio(seed: int, error: float) -> float:
     """Return the true seconds in one of the scope's."""
-    return 1 + _share(f"{seed} timebase") * TIMEBASE_ERROR
+    return 1 + _share(f"{seed} timebase") * error
 
 
 @dataclass

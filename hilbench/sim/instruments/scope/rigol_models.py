@@ -1,8 +1,9 @@
-"""Where the Rigol DS1000Z and DHO800 differ."""
+"""Where the Rigol DS1000Z and the DHO models differ."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,12 +11,14 @@ from numpy.typing import NDArray
 
 from hilbench.sim.instruments.scope.record import Converter, Input, Record
 from hilbench.sim.instruments.scope.rigol import REARM_SECONDS, Rigol
+from hilbench.sim.instruments.scope.steps import nearest_step, steps
 from hilbench.sim.instruments.syntax import Choice, Number, flag, within
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
 DHO_IDENTIFY_SECONDS = 0.13  # a DHO802's log shows 120 to 145 ms for *IDN?
 DHO_RESET_SECONDS = 1.5  # an assumption
+FIFTY_OHM_LOADING = 50 / 0.9e6  # behind the 9 MΩ of a 10x probe
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,6 @@ class _OldTimebase:
     scale: float
     record_ends: float
     queries: int  # answered before the change
-
-
-def _steps(low: float, high: float) -> tuple[float, ...]:
-    """Return the 1-2-5 sequence."""
-    every = (float(f"{digit}e{power}") for power in range(-9, 5) for digit in (1, 2, 5))
-    return tuple(step for step in every if low <= step <= high)
-
-
-def _nearest_step(value: float) -> float:
-    return min(_steps(1e-9, 5e4), key=lambda step: abs(math.log(step / value)))
 
 
 class Ds1000z(Rigol):
@@ -47,7 +40,7 @@ class Ds1000z(Rigol):
     real_format = "{:.6e}"
     divisions = 12
     level_divisions = 5
-    probes = _steps(0.01, 1000)
+    probes = steps(0.01, 1000)
     acquire_types = Choice("NORMal", "AVERages", "PEAK", "HRESolution")
     fastest_rate = 1e9
     depths = tuple(
@@ -75,15 +68,15 @@ class Ds1000z(Rigol):
         """Without the vernier there are only the steps of the knob."""
         within(scale, 1e-3, 10)
         if not self.kept.get(f"{root}:VERNier"):
-            scale = _nearest_step(scale * source.probe) / source.probe
+            scale = nearest_step(scale * source.probe) / source.probe
         super().set_scale(root, source, scale)
 
     def set_time_scale(self, seconds: float) -> None:
-        if self.traits.field and _nearest_step(seconds) != self.time_scale:
+        if self.traits.field and nearest_step(seconds) != self.time_scale:
             stopped = self.running_since is None and self.pending is None
             ends = self.clock.now() + (0.0 if stopped else self.span + self.traits.timing.finish)
             self._old = _OldTimebase(self.stated_time_scale(), ends, self.counts["queries"])
-        self.time_scale = _nearest_step(seconds)
+        self.time_scale = nearest_step(seconds)
 
     def stated_time_scale(self) -> float:
         """The old value stands until a query has been answered and the record has ended.
@@ -119,7 +112,7 @@ class Dho800(Rigol):
     }
     real_format = "{:.6E}"
     level_divisions = 4.5  # 3.27.8.3
-    probes = _steps(0.001, 50_000)
+    probes = steps(0.001, 50_000)
     acquire_types = Choice("NORMal", "PEAK", "AVERages", "ULTRa")
     fastest_rate = 1.25e9
     depths = tuple(  # 3.3.2
@@ -193,8 +186,8 @@ class Dho800(Rigol):
 
     def largest_offset(self, scale: float) -> float:
         """3.6.5"""
-        steps = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0))
-        return next((volts for most, volts in steps if scale <= most * (1 + 1e-9)), 100.0)
+        limits = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0))
+        return next((volts for most, volts in limits if scale <= most * (1 + 1e-9)), 100.0)
 
     def set_wave_mode(self, mode: str) -> None:
         """Only a change of mode refreshes the preamble (the scopehal driver: NORM, then RAW)."""
@@ -217,3 +210,61 @@ class Dho800(Rigol):
     def frame_text(self, text: bytes) -> bytes:
         """3.28: ASCII data has no block header."""
         return text
+
+
+def _dho_depths(most: int) -> tuple[tuple[int, ...], ...]:
+    """Return the depths with one, two and four channels on, as the scopehal driver has them."""
+    every = (1000, 10_000, 100_000, *(n * 10**6 for n in (1, 10, 25, 50, 100, 250)))
+    return tuple(tuple(n for n in every if n <= most / channels) for channels in (1, 2, 4))
+
+
+class Dho1000(Dho800):
+    """It speaks the DHO800's dialect. That it has the same quirks is an assumption."""
+
+    IDN: ClassVar = {
+        2: "RIGOL TECHNOLOGIES,DHO1072,{},00.02.12",
+        4: "RIGOL TECHNOLOGIES,DHO1074,{},00.02.12",
+    }
+    fastest_rate = 2e9
+    depths = _dho_depths(50_000_000)
+    timebase_error = 5e-6  # its verification guide, page 32
+
+    def converter(self) -> Converter:
+        """The gain error is an assumption."""
+        return replace(super().converter(), gain_error=0.02)
+
+
+class Dho4000(Dho1000):
+    """It is a faster DHO1000 with 50 Ω inputs, and it always has four channels."""
+
+    IDN: ClassVar = dict.fromkeys((2, 4), "RIGOL TECHNOLOGIES,DHO4204,{},00.02.12")
+    fastest_rate = 4e9
+    depths = _dho_depths(250_000_000)
+
+    def __init__(self, ports: Sequence[ProbePort], clock: Clock, traits: Traits, idn: str) -> None:
+        super().__init__([*ports, *[_NoProbe()] * (4 - len(ports))], clock, traits, idn)
+        for number, source in self.inputs.items():
+            self.control(
+                f":CHANnel{number}:IMPedance",
+                Choice("OMEG", "FIFTy"),
+                partial(_impedance, source),
+                partial(_set_impedance, source),
+            )
+
+
+class _NoProbe:
+    """This input has nothing connected."""
+
+    def sample(self, start: float, interval: float, count: int) -> NDArray[np.float64]:
+        return np.zeros(count)
+
+    def find_edge(self, level: float, rising: bool, start: float, stop: float) -> float | None:
+        return None
+
+
+def _impedance(source: Input) -> str:
+    return "OMEG" if source.loading == 1 else "FIFT"
+
+
+def _set_impedance(source: Input, word: str) -> None:
+    source.loading = 1.0 if word == "OMEG" else FIFTY_OHM_LOADING

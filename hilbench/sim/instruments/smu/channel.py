@@ -1,19 +1,17 @@
 """One source-measure channel: its ranges, errors and noise, whatever language commands it."""
 
 import math
-import random
 import statistics
 from collections import deque
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
 
 from hilbench.sim.instruments.scpi import Instrument
 from hilbench.sim.instruments.smu.specs import CURR, VOLT, Spec
 from hilbench.sim.instruments.syntax import within
+from hilbench.sim.instruments.traits import Accuracy
 from hilbench.sim.ports import Drive, SourcePort, Terminals
 
-ERROR_SHARE = 0.7  # of the data sheet's one-year figure
 NOISE_SHARE = 3e-6  # rms, of the range, at 1 PLC
 AUTOZERO_CONVERSIONS = 2  # the zero and the reference, each as long as the signal's
 # The Keithley manuals say only that a reading without its aperture's references may be out of
@@ -31,12 +29,6 @@ def calibration_dates() -> tuple[date, date]:
     """Return when the instrument was calibrated, and when it is due. It is never overdue."""
     done = date.today() - timedelta(days=30)
     return done, done + timedelta(days=365)
-
-
-@cache
-def _draw(key: str) -> tuple[float, float]:
-    rng = random.Random(key)
-    return rng.uniform(-ERROR_SHARE, ERROR_SHARE), rng.uniform(-ERROR_SHARE, ERROR_SHARE)
 
 
 class Unconnected:
@@ -323,6 +315,5 @@ class Channel:
 
     def _with_error(self, side: str, quantity: Quantity, span: float, value: float) -> float:
         tables = self.spec.source if side == "source" else self.spec.measure
-        percent, offset = tables[quantity.name][span]
-        gain_share, offset_share = _draw(f"{self._seed} {side} {quantity.name} {span}")
-        return value * (1 + gain_share * percent / 100) + offset_share * offset
+        accuracy = Accuracy(*tables[quantity.name][span])
+        return accuracy.apply(value, f"{self._seed} {side} {quantity.name} {span}")

@@ -1,0 +1,1 @@
+"""Virtual digital multimeters, each in series with a supply."""
