@@ -189,6 +189,12 @@ def channel_list(text: str) -> list[int]:
     return channels
 
 
+def keithley_event(entry: str) -> str:
+    """Add the event's type and time to an error entry, as Keithley's touchscreen models do."""
+    stamp = ";0;0 0" if entry.startswith("+0,") else ";1;1970/01/01 00:00:00.000"
+    return entry.removeprefix("+")[:-1] + stamp + '"'
+
+
 def block(data: bytes, digits: int) -> bytes:
     """Return a definite-length block."""
     return b"#%d%0*d" % (digits, digits, len(data)) + data

@@ -1,11 +1,14 @@
 """PyMeasure's drivers, written against real instruments, operate the virtual ones."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from pytest import approx
 
 keithley = pytest.importorskip("pymeasure.instruments.keithley")
 keysight = pytest.importorskip("pymeasure.instruments.keysight")
+siglent = pytest.importorskip("pymeasure.instruments.siglenttechnologies")
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -94,3 +97,45 @@ def test_dsox1102g_captures_a_square_wave(lab, drive):
     rises = np.flatnonzero((volts[:-1] < 1.5) & (volts[1:] > 1.5))
     assert np.diff(rises).mean() * preamble["xincrement"] == approx(1e-3, rel=2e-3)
     assert scope.check_errors() == []
+
+
+def test_e36312a_and_dmm6500_supply_a_part_and_measure_it(desk):
+    rig = desk(supply="keysight-e36300", dmm="keithley-dmm6500", standby_current=1.5e-6)
+    ends = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}
+    supply = keysight.KeysightE36312A(rig.resource("psu"), **ends)
+    meter = keithley.KeithleyDMM6500(rig.resource("dmm"), **ends)
+    with closing(supply.adapter), closing(meter.adapter):
+        supply.ch_1.voltage_setpoint, supply.ch_1.current_limit = 3.3, 0.05
+        supply.ch_1.output_enabled = True
+        assert supply.ch_1.output_enabled
+        rig.wait(0.1)
+        assert supply.ch_1.voltage == approx(3.3, abs=0.007)
+        meter.measure_current(10e-6)
+        meter.current_nplc = 5
+        assert (meter.mode, meter.terminals_used) == ("current", "FRONT")
+        rig.wait(0.1)
+        assert meter.current == approx(1.5e-6, abs=1.2e-9)
+        assert supply.check_errors() == meter.check_errors() == []
+
+
+def test_sds1000xhd_driver_reads_its_sibling(lab, drive):
+    scope = drive(siglent.SDS1000XHD, lab.scope("siglent-sds800x")[0])
+    scope.adapter.connection.timeout = 500  # it reads a preamble until the timeout
+    scope.channel_1.scale, scope.channel_1.offset = 0.1, -0.15
+    scope.acquisition.memory_management = "FMDepth"
+    scope.acquisition.memory_depth = "10K"
+    scope.timebase.scale = 1e-3
+    scope.wf_C1.width = "WORD"
+    scope.trigger.mode = "FTRIG"
+    assert "Stop" in [scope.trigger.status for _ in range(4)]
+    times, volts = scope.wf_C1.get_data()
+    assert (len(volts), times[0]) == (10_000, approx(-5e-3))
+    assert np.percentile(volts, [25, 75]) == approx([0, 0.3], abs=0.015)
+
+
+def test_sds1072cml_driver_sets_up_an_sds1000x(lab, drive):
+    scope = drive(siglent.SDS1072CML, lab.scope("siglent-sds1000x")[0])
+    scope.channel_2.vertical_division, scope.channel_2.coupling = 0.2, "AC"
+    scope.time_division = 2e-3
+    assert (scope.channel_2.vertical_division, scope.channel_2.coupling) == (0.2, "AC")
+    assert (scope.time_division, scope.status) == (2e-3, "Auto")

@@ -7,7 +7,14 @@ from functools import partial
 
 from hilbench.sim.instruments.dmm import specs
 from hilbench.sim.instruments.dmm.meter import HEADERS, OVERLOAD, Function, Meter
-from hilbench.sim.instruments.syntax import Choice, CommandError, Number, flag, string
+from hilbench.sim.instruments.syntax import (
+    Choice,
+    CommandError,
+    Number,
+    flag,
+    keithley_event,
+    string,
+)
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, MeterPort
 
@@ -93,11 +100,7 @@ class Dmm6500(Meter):
         super().reset()
 
     def next_error(self) -> str:
-        """An entry also gives the kind of event and its time, which the twin leaves at 0."""
-        if not self.errors:
-            return '0,"No error;0;0 0"'
-        error = self.errors.popleft()
-        return f'{error.code},"{error.text};1;0 0"'
+        return keithley_event(super().next_error())
 
     def breaks_circuit(self) -> bool:
         """No source says whether it does, so in the field the seed decides."""

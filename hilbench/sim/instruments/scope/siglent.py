@@ -159,7 +159,7 @@ class Siglent(Scope):
             )
         bits = record.converter.bits
         words = (codes.astype(np.int32) - 2 ** (bits - 1)) << (16 - bits)
-        return (words.astype("<i2") if word else (words >> 8).astype("i1")).tobytes()
+        return bytes((words.astype("<i2") if word else (words >> 8).astype("i1")).tobytes())
 
     def descriptor(self, word: bool, fields: Sequence[tuple[int, str, float]]) -> bytes:
         """Return the WAVEDESC block. `fields` are the offset, format and value of a model's own."""

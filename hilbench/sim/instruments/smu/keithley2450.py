@@ -24,7 +24,14 @@ from hilbench.sim.instruments.smu.scpi_commands import (
     word,
 )
 from hilbench.sim.instruments.smu.specs import CURR, KEITHLEY_2450, VOLT
-from hilbench.sim.instruments.syntax import Choice, CommandError, Number, flag, string
+from hilbench.sim.instruments.syntax import (
+    Choice,
+    CommandError,
+    Number,
+    flag,
+    keithley_event,
+    string,
+)
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, Drive, SourcePort
 
@@ -211,9 +218,7 @@ class Keithley2450(ScpiSmu):
         self._result = 0.0
 
     def next_error(self) -> str:
-        """The text ends with the event's type and time."""
-        stamp = ";1;1970/01/01 00:00:00.000" if self.errors else ";0;0 0"
-        return super().next_error().removeprefix("+")[:-1] + stamp + '"'
+        return keithley_event(super().next_error())
 
     def _off_modes(self, mode: str) -> None:
         self._channel.volts.off_mode = self._channel.amps.off_mode = mode
