@@ -30,6 +30,7 @@ def test_the_shunt_lowers_vdd_and_can_reset_the_part(desk):
     before = rig.rail()
     assert before - on_range(rig, 1e-5).rail() == approx(0.101, rel=0.01)
     rig = desk(dmm=DMM6500, standby_current=200e-6).switch_on()
+    assert rig.rail() > 3.2
     assert rig.circuit.logic
     assert on_range(rig, 1e-5).numbers("dmm", ":READ?") == [9.9e37]
     assert rig.circuit.logic is None

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from hilbench.sim.instruments.dmm import specs
 from hilbench.sim.instruments.dmm.meter import HEADERS, OVERLOAD, Function, Meter
-from hilbench.sim.instruments.syntax import Choice, CommandError, Number, flag
+from hilbench.sim.instruments.syntax import Choice, CommandError, Number, flag, string
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, MeterPort
 
@@ -44,6 +44,8 @@ class Truevolt(Meter):
         )
         self.keep(":TRIGger:SLOPe", Choice("POSitive", "NEGative"), "NEG")
         self.keep(":DISPlay[:STATe]", flag, True)
+        self.keep(":DISPlay:TEXT[:DATA]", lambda text: f'"{string(text)}"', '""')
+        self.on(":DISPlay:TEXT:CLEar", partial(self.kept.__setitem__, ":DISPlay:TEXT[:DATA]", '""'))
         self.keep(":FORMat[:DATA]", Choice("ASCii"), "ASC,9")
         self.attribute(":CALCulate:SCALe[:STATe]", flag, self, "scaled")
         self.attribute(":CALCulate:SCALe:GAIN", Number(default=1), self, "gain")

@@ -8,7 +8,7 @@ from functools import partial
 from typing import ClassVar
 
 from hilbench.sim.instruments.scope.record import Converter, Input, Record
-from hilbench.sim.instruments.scope.siglent import Siglent, data_block
+from hilbench.sim.instruments.scope.siglent import Siglent, data_block, on_off
 from hilbench.sim.instruments.scpi import Reply
 from hilbench.sim.instruments.syntax import Choice, CommandError, Number, Unit, flag
 from hilbench.sim.instruments.traits import Traits
@@ -105,7 +105,7 @@ class Sds1000x(Siglent):
         self.control(
             ":XYDS",
             flag,
-            lambda: _on_off(self.time_mode == "XY"),
+            lambda: on_off(self.time_mode == "XY"),
             lambda on: setattr(self, "time_mode", "XY" if on else "MAIN"),
         )
         self.setting(
@@ -126,13 +126,8 @@ class Sds1000x(Siglent):
 
     def _add_channel(self, number: int, source: Input) -> None:
         root, name, volts = f":C{number}", f"CHAN{number}", Number(unit="V")
-        for word, field in (("TRA", "shown"), ("INVS", "inverted")):
-            self.control(
-                f"{root}:{word}",
-                flag,
-                lambda field=field: _on_off(getattr(source, field)),  # type: ignore[misc]
-                partial(setattr, source, field),
-            )
+        self.add_switch(f"{root}:TRA", source, "shown")
+        self.add_switch(f"{root}:INVS", source, "inverted")
         self.control(
             f"{root}:ATTN", _probe, lambda: f"{source.probe:g}", partial(setattr, source, "probe")
         )
@@ -251,7 +246,7 @@ class Sds1000x(Siglent):
             self.inputs[int(self.source_named(name)[4:])].band_limited = flag(state)
 
     def _bandwidth_limits(self) -> str:
-        return ",".join(f"C{n},{_on_off(each.band_limited)}" for n, each in self.inputs.items())
+        return ",".join(f"C{n},{on_off(each.band_limited)}" for n, each in self.inputs.items())
 
     def _set_transfer(self, *words: str) -> None:
         for name, value in _pairs(words):
@@ -273,10 +268,6 @@ class Sds1000x(Siglent):
         if part != "DESC":
             data += self.samples(False, self.depths[0][-1])
         return f"{part},".encode() + data_block(data)
-
-
-def _on_off(state: bool) -> str:
-    return "ON" if state else "OFF"
 
 
 def _word(words: dict[str, str], text: str) -> str:

@@ -12,7 +12,7 @@ from typing import ClassVar
 from hilbench.sim.instruments.scope.record import Converter, Input
 from hilbench.sim.instruments.scope.siglent import Siglent, data_block
 from hilbench.sim.instruments.scpi import Reply
-from hilbench.sim.instruments.syntax import Choice, CommandError, Number, Unit, block, flag
+from hilbench.sim.instruments.syntax import Choice, CommandError, Number, Unit, block
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
@@ -81,9 +81,8 @@ class Sds800x(Siglent):
         )
 
     def _add_channel(self, root: str, source: Input) -> None:
-        for word, name in (("SWITch", "shown"), ("INVert", "inverted")):
-            state = partial(_on_off, source, name)
-            self.control(f"{root}:{word}", flag, state, partial(setattr, source, name))
+        self.add_switch(f"{root}:SWITch", source, "shown")
+        self.add_switch(f"{root}:INVert", source, "inverted")
         self.knob(f"{root}:COUPling", Choice("DC", "AC", "GND"), source, "coupling")
         self.control(
             f"{root}:BWLimit",
@@ -241,10 +240,6 @@ class Sds800x(Siglent):
             raise CommandError(-222)
         data = self.samples(self.wave_format == "WORD", MOST_POINTS)
         return self._prefix(b"DAT2,") + data_block(data)
-
-
-def _on_off(source: Input, name: str) -> str:
-    return "ON" if getattr(source, name) else "OFF"
 
 
 def _bandwidth_limited(text: str) -> bool:

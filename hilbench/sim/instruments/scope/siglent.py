@@ -5,6 +5,7 @@ The trigger states are from Siglent's note "More on Trigger Status Messages".
 
 import struct
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from hilbench.sim.instruments.scope.acquisition import Scope
 from hilbench.sim.instruments.scope.record import Input, Record
 from hilbench.sim.instruments.scope.steps import nearest_step, steps
-from hilbench.sim.instruments.syntax import CommandError, Number, block
+from hilbench.sim.instruments.syntax import CommandError, Number, block, flag
 from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, ProbePort
 
@@ -54,6 +55,11 @@ class Siglent(Scope):
 
     def depth(self) -> int:
         return max(1, min(self.memory, round(self.span * self.fastest_rate / 2**self.sharing)))
+
+    def add_switch(self, pattern: str, source: Input, name: str) -> None:
+        """Add a channel's setting that answers ON or OFF."""
+        put = partial(setattr, source, name)
+        self.control(pattern, flag, lambda: on_off(getattr(source, name)), put)
 
     def depth_text(self) -> str:
         return f"{self.memory / 1e6:g}M" if self.memory >= 1e6 else f"{self.memory // 1000}k"
@@ -185,6 +191,10 @@ class Siglent(Scope):
         for offset, form, value in every:
             struct.pack_into(f"<{form}", data, offset, value)
         return bytes(data)
+
+
+def on_off(state: bool) -> str:
+    return "ON" if state else "OFF"
 
 
 def data_block(data: bytes) -> bytes:
