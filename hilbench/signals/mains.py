@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hilbench.signals.lcd.steps import Timing, ideal_com, settled_windows
 from hilbench.signals.shape import Floats, Indices
-from hilbench.signals.steps import Timing, ideal_com, settled_windows
 from hilbench.signals.trace import Trace
 
 WHOLE_PERIODS = 0.1  # seconds: five periods of 50 Hz, and six of 60 Hz

@@ -112,8 +112,10 @@ async def test_running_display(scan, dut, bench, chip, check):
     check("drive_voltage", waves.drive_voltage, conditions=mode)
     for level in waves.bias_levels:
         check("bias_level", level, conditions=mode)
-    for offset in (*waves.dc_offsets, *waves.com_offsets):
+    for offset in waves.dc_offsets:
         check("dc_offset", offset, conditions=mode)
+    for offset in waves.com_offsets:
+        check("pin_offset", offset, conditions=mode)
     check.pixels("pixels_shown", waves.pixels, chip.checkerboard(), conditions=mode)
     check.plot(waves)
 

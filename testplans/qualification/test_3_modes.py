@@ -36,8 +36,10 @@ async def test_waveforms(dut, bench, chip, check, inversion):
     check("drive_voltage", waves.drive_voltage, conditions=mode)
     for level in waves.bias_levels:
         check("bias_level", level, conditions=mode)
-    for offset in (*waves.dc_offsets, *waves.com_offsets):
+    for offset in waves.dc_offsets:
         check("dc_offset", offset, conditions=mode)
+    for offset in waves.com_offsets:
+        check("pin_offset", offset, conditions=mode)
     for name, rms in waves.rms.items():
         check(name, rms, conditions=mode)
     for pin, slot in waves.com_order.items():

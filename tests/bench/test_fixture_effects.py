@@ -97,9 +97,9 @@ def test_a_large_capacitor_is_waited_out(tmp_path, amps, verdict, stated):
     keys = ["decoupling=10e-6", "absorption=0.02", "wiring=minimal", f"standby_current={amps}"]
     edit = ("decoupling = .*", r"\g<0>" if stated else "decoupling = 3e-6")
     ran = on_edited_rig(tmp_path, "CN91C4S48", keys, edit, only="standby_current")
-    [reading] = ran.readings("standby_current")
-    assert reading.verdict == verdict
-    assert abs(reading.value - amps) <= reading.uncertainty < 0.08e-6
+    assert [reading.verdict for reading in ran.readings("standby_current")] == [verdict] * 2
+    for reading in ran.readings("standby_current"):
+        assert abs(reading.value - amps) <= reading.uncertainty < 0.08e-6
 
 
 @pytest.mark.parametrize("mains", [50, 60])

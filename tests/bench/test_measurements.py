@@ -60,7 +60,7 @@ async def test_preparing_takes_the_autozero_out_of_the_operating_currents_time(r
         keys = [WIRINGS[1], "operating_current=6e-6", "frame_hz=72"]
         async with open_rig("CN91C4S96", *keys) as rig:
             if rate_known:
-                await rig.bench.scan_pins(quick=True)
+                await rig.bench.scan_display([{"fr": 0}], quick=True)
             if prepared:
                 await rig.bench.prepare_operating_current()
             await rig.unit.supplies.confirm_discharged()  # a reading, so the zero has ended
@@ -161,9 +161,11 @@ async def test_on_resistance_is_measured_without_overdriving_the_pin(level, ohms
         assert not open_pin.unjudged
 
 
-async def test_pins_that_all_float_are_not_judged():
+async def test_pins_that_float_with_the_display_off_have_their_on_resistance_measured():
     async with open_rig("CN90C8S35", seed_where("CN90C8S35", display_off_level="floating")) as rig:
-        assert all("floats" in r.unjudged for r in await rig.bench.on_resistances(["COM0", "SEG0"]))
+        true = rig.control.truth()["ron"]
+        for reading in await rig.bench.on_resistances(["COM0", "SEG0"]):
+            assert abs(reading.value - true[reading.conditions["pin"]]) < reading.uncertainty < 400
 
 
 @pytest.mark.parametrize("part", PARTS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hilbench.signals.bursts import find_bursts
+from hilbench.signals.lcd.bursts import find_bursts
 from hilbench.signals.trace import Trace
 from tests.rigs import open_rig
 

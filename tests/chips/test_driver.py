@@ -10,6 +10,7 @@ from hilbench.chips.identify import identify
 from hilbench.errors import UsageError, WrongPart
 from hilbench.results.limits import LimitSet
 from hilbench.run.check import Check, recorded
+from hilbench.sim.defects.bits import HeldBit
 from tests.rigs import PARTS, open_rig
 
 TWO_SUPPLIES = "wiring=four-probes"
@@ -47,7 +48,8 @@ async def test_a_stuck_bit_in_any_cell_is_named(part):
         for seg in range(chip.segs):
             for com in range(chip.coms):
                 level = (seg + com // 2) % 2
-                rig.circuit.part.stuck_bit = seg, 1 << (chip.coms - 1 - com), level
+                stuck = HeldBit(seg, 1 << (chip.coms - 1 - com), level)
+                rig.circuit.part.logic_defects.stuck_bit = stuck
                 picture, check = chip.blank(lit=not level), Check(LimitSet(chip), "simple")
                 await rig.dut.write_pixels(picture[seg : seg + 1], seg)
                 (cell,) = await rig.dut.read_cells(seg, 1)

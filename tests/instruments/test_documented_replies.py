@@ -272,7 +272,7 @@ async def test_a_scope_that_failed_twice_is_prepared_again_before_its_next_recor
         with pytest.raises(RigError, match="-310"):
             await scope.arm(0.02, 2000)
     await scope.arm(0.02, 2000)
-    assert echo.commands.count(":CHAN1:PROB 10") == 2
+    assert echo.commands.count(":CHAN1:PROB 10") == 3  # at first, and after each failure
 
 
 async def test_a_fine_timebase_that_is_rounded_down_gives_way_to_a_coarse_one(lab):

@@ -81,8 +81,10 @@ def test_the_smallest_rig_ends_partial_and_says_which_role_each_test_needs():
         "contrast": "vlcd", "every_pin": "switch", "on_resistance": "pin",
         "input_current": "pin and switch", "input_high_level": "logic_high",
         "input_low_level": "logic_low", "supply_corners": "vlcd", "power_order": "vlcd",
+        "current_order": "vlcd",
     }  # fmt: skip
     missing = {test.name[5:]: test.message for test in ran.tests if test.outcome != "pass"}
+    assert missing.pop("minimum_bus_times") == "needs probes on SCL and SDA"
     assert all(f"needs the {roles[name]} role" in why for name, why in missing.items()), missing
     assert {"operating_current", "every_pin", "on_resistance", "input_low_level"} <= set(missing)
     assert ran.readings("operating_current")[0].verdict == "info"

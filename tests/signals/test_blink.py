@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hilbench.signals.blink import blink_rate
 from hilbench.signals.lcd import Flat, TooShort, Undersampled
+from hilbench.signals.lcd.blink import blink_rate
 from hilbench.signals.trace import Trace
 
 

@@ -7,7 +7,7 @@ from hilbench.errors import UsageError
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
 from hilbench.signals import lcd
-from hilbench.signals.blink import blink_rate, blinks
+from hilbench.signals.lcd.blink import blink_rate, blinks
 
 # Wherever a record begins, this many periods hold three changes, which time one whole blink.
 _PERIODS = 1.6

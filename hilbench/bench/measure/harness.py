@@ -15,7 +15,7 @@ from hilbench.chips.driver import LcdDriver
 from hilbench.chips.model import Chip, Pixels
 from hilbench.rig.wiring import Wiring
 from hilbench.signals import lcd
-from hilbench.signals.steps import step_order
+from hilbench.signals.lcd.steps import step_order
 
 Scheme = tuple[int, int]  # the LF code, and the frames in one period
 

@@ -14,7 +14,7 @@ from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.probes import OPEN_LEVEL, WORST_OFFSET
 from hilbench.rig.supplies import Supplies
 from hilbench.signals import lcd, mains
-from hilbench.signals.pin_faults import RESEAT
+from hilbench.signals.lcd.pin_faults import RESEAT
 from hilbench.signals.shape import Floats
 from hilbench.signals.trace import Trace
 from hilbench.units import show

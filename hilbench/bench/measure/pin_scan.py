@@ -16,7 +16,8 @@ from hilbench.chips.model import Pixels
 from hilbench.errors import BadSignal
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
-from hilbench.signals import mains, pin_faults
+from hilbench.signals import mains
+from hilbench.signals.lcd import pin_faults
 
 # Half of what counts as another signal: the stronger of two shorted pins moves less.
 _SUSPECT = 0.05

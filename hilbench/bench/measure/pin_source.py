@@ -15,7 +15,7 @@ from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.rigfile import Relay
 from hilbench.rig.safe_limits import PULL_DOWN_OHMS
 from hilbench.rig.supplies import Supplies
-from hilbench.signals.pin_faults import RESEAT
+from hilbench.signals.lcd.pin_faults import RESEAT
 
 _TEST_CURRENT = 10e-6
 _LEAST_APERTURE, _LONGEST_APERTURE = 0.02, 0.16

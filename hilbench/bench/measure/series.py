@@ -17,13 +17,13 @@ from hilbench.chips.driver import LcdDriver
 from hilbench.chips.model import Pixels
 from hilbench.rig.open_rig import OpenRig
 from hilbench.signals import lcd, mains
-from hilbench.signals.bursts import find_bursts
+from hilbench.signals.lcd.bursts import find_bursts
 from hilbench.signals.trace import Trace
 
 T = TypeVar("T")
 
 _MOST_POINTS = 100_000  # every supported scope holds this many, and sends them quickly
-_LEAST_POINTS = 5000
+_LEAST_POINTS = 20_000
 _LONGEST_RECORD = 25.0
 # The frames that a scene is shown for: to measure its rate, or to be read at a known rate.
 _TIMED_FRAMES, _READ_FRAMES = 4.9, 2.65

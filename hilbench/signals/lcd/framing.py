@@ -12,8 +12,7 @@ import numpy as np
 
 from hilbench.signals import shape
 from hilbench.signals.errors import Flat, NotLcd, SignalError, TooShort, Undersampled, require_sound
-from hilbench.signals.shape import Floats
-from hilbench.signals.steps import (
+from hilbench.signals.lcd.steps import (
     LEAST_SAMPLES_A_STEP,
     Inversion,
     Timing,
@@ -22,6 +21,7 @@ from hilbench.signals.steps import (
     step_order,
     too_few_samples,
 )
+from hilbench.signals.shape import Floats
 from hilbench.signals.trace import Trace
 
 _BIAS = {4: 3, 8: 4}
