@@ -54,11 +54,12 @@ def save_baseline(folder: Path, rig: OpenRig, rails: dict[str, Current]) -> Path
 
 
 def _path(folder: Path, rig: OpenRig) -> Path:
-    """Named by the part and the very SMUs, so that another rig's baseline is never subtracted."""
+    """Named by the part and the very meters, so that another rig's baseline is never subtracted."""
     roles = rig.file.roles.sources
     owner = [rig.wiring.chip.name] + [
         f"{rig.instruments[roles[role].instrument].identity}:{roles[role].channel}"
         for role in ("vdd", "vlcd")
         if role in roles
     ]
+    owner += [rig.identity(role.meter) for role in roles.values() if role.meter]
     return folder / f"baseline-{hashlib.sha256(repr(owner).encode()).hexdigest()[:12]}.json"

@@ -13,8 +13,8 @@ from hilbench.signals import mains
 # Far under any diode's knee, and about what two sources that are set alike may differ by.
 _STEP = 0.04
 SWAPPED = (
-    "The SMUs of roles.vdd and roles.vlcd are swapped. Exchange their leads, or their names in "
-    "the rig file."
+    "The sources of roles.vdd and roles.vlcd are swapped. Exchange their leads, or their names "
+    "in the rig file."
 )
 
 
@@ -29,7 +29,7 @@ async def check_supply_wiring(rig: OpenRig, supplies: Supplies, master: I2cMaste
     if rig.supply_wiring_checked or not rig.file.adapter.level_shifter:
         return
     rails = supplies.rails
-    await together(*(s.source_voltage(0.0, limit=supplies.limits[r]) for r, s in rails.items()))
+    await supplies.set_up(dict.fromkeys(rails, 0.0))
     rig.going_live()
     await together(*(source.on() for source in rails.values()))
     await supplies.settle("vdd", rig.wiring.chip.supply.vdd[1])

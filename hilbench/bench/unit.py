@@ -129,6 +129,7 @@ class Unit:
         return conditions if usual else conditions | {"vlcd": vlcd}
 
     async def power_cycle(self) -> None:
+        self.rig.wiring.require("fast_vdd")
         rules = self.chip.power_on_reset
         nominal = self.supplies.resolve(None, None)
         if (

@@ -7,12 +7,14 @@ from hilbench.doctor import bug_report
 from hilbench.doctor.checklist import Caution, Checklist, Status
 from hilbench.errors import RigError
 from hilbench.instruments.roles import ReportsSettings, Switch
+from hilbench.rig.metered_supply import MeteredSupply
 from hilbench.rig.open_rig import OpenRig
 from hilbench.rig.relays import RelayRouter
 from hilbench.rig.shutdown import Off, switch_off
 from hilbench.units import show
 
 ADAPTER, SAFE, SCOPE = "FT232H", "Safe start", "Scope inputs"
+_LARGE_SHUNT, _RUNNING_AMPS = 5e3, 20e-6
 _MUCH_HUM = 0.18  # volts rms: about 0.25 pF from a probe to 230 V mains
 
 
@@ -38,6 +40,8 @@ async def check_links(rig: OpenRig, checklist: Checklist) -> None:
     for name, instrument in rig.instruments.items():
         if isinstance(driver := instrument.driver, ReportsSettings):
             await checklist.attempt(f"Settings {name}", partial(_settings, rig, name, driver))
+    for role, rail in rig.metered.items():
+        await checklist.attempt(f"Shunt {rail.meter_name}", partial(_shunt, role, rail))
     _check_calibration(rig, checklist)
     # Before the adapter opens, since its pins can glitch as it does.
     await checklist.attempt(SAFE, partial(_make_safe, rig))
@@ -54,6 +58,22 @@ async def _settings(rig: OpenRig, name: str, driver: ReportsSettings) -> str:
         seen = f"Found: {', '.join(found.unusual)}. The bench resets or allows for each."
     if name in rig.unstated_terminals:
         raise Caution(f"{rig.terminals_advice(name)} {seen}")
+    return seen
+
+
+async def _shunt(role: str, rail: MeteredSupply) -> str:
+    base, finest = rail.base, rail.ranges[0]
+    seen = (
+        f"{role.upper()} is fed through {show(base.ohms, 'Ω')} on the {show(base.amps, 'A')} range. "
+        f"The finest range in use reads 1 µA to {show(finest.error(1e-6), 'A', 2)}."
+    )
+    if (largest := rail.meter.ranges[0]).ohms > _LARGE_SHUNT:
+        raise Caution(
+            f"Its {show(largest.amps, 'A')} range has a {show(largest.ohms, 'Ω', 2)} shunt, which "
+            f"would lower {role.upper()} by {show(largest.ohms * _RUNNING_AMPS, 'V', 2)} at "
+            f"{show(_RUNNING_AMPS, 'A')}. The bench stays off it; do not choose it or autorange by "
+            f"hand while a part is powered. {seen}"
+        )
     return seen
 
 
@@ -78,8 +98,14 @@ def _check_calibration(rig: OpenRig, checklist: Checklist) -> None:
 async def _make_safe(rig: OpenRig) -> str:
     """Nothing is powered unless every output and relay is in a known state."""
     roles, reached = rig.file.roles, rig.calibration_due
-    if roles.sources.keys() - rig.sources.keys():
+    if roles.sources.keys() - rig.outputs().keys():
         await _switch_off_the_rest(rig)
+    if lost := [r.meter for r in roles.sources.values() if r.meter and r.meter not in reached]:
+        await rig.switch_off()
+        raise RigError(
+            f"Every output is off, but the state of {', '.join(lost)} is unknown, so nothing was "
+            "powered. Mend that link first."
+        )
     if lost := [name for name in roles.switch if name not in reached]:
         await rig.switch_off()
         raise RigError(
@@ -98,7 +124,7 @@ async def _make_safe(rig: OpenRig) -> str:
 
 
 async def _switch_off_the_rest(rig: OpenRig) -> None:
-    """Raises the alarm for the SMUs out of reach. VDD stays as it is if VLCD is among them."""
+    """Raises the alarm for the sources out of reach. VDD stays as it is if VLCD is among them."""
 
     async def out_of_reach(name: str) -> None:
         raise RigError(f"If {name} is switched off at the mains, so is its output.")

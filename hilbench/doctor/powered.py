@@ -1,16 +1,18 @@
 """The checks on a powered socket: supplies, bus, part and leakage."""
 
-import math
 from pathlib import Path
 
 from hilbench.bench.baseline import MOST_LEAKAGE, load_baseline, save_baseline
 from hilbench.bench.bus import Bus
 from hilbench.bench.measure.ammeter import Ammeter, Current
+from hilbench.bench.measure.current_reading import highest_limit
 from hilbench.bench.measure.currents import CurrentMeter
 from hilbench.bench.supply_check import can_find_swap, check_supply_wiring
 from hilbench.bench.unit import Unit, not_the_part
+from hilbench.doctor.checklist import Caution
 from hilbench.errors import NoAck, RigError, SupplyInCompliance, WrongPart
 from hilbench.i2c.timing import usual_pace
+from hilbench.rig.metered_supply import NoCurrentPath
 from hilbench.rig.open_rig import OpenRig
 from hilbench.units import show
 
@@ -52,11 +54,33 @@ class Socket:
             # A shorted rail is not left on for the rest of the checklist.
             await unit.power_off()
             raise RigError(f"{error} If it does so with no part, the fixture is.") from None
+        except NoCurrentPath as error:
+            cause = await self._why_no_current(error)
+            await unit.power_off()
+            raise RigError(cause) from None
+        except RigError:
+            await unit.power_off()
+            raise
         unit.master.situation = f" at VDD = {unit.supplies.vdd:.2f} V"
         await self._rig.sleep(self._chip.power_on_reset.wait)
         found = await unit.supplies.measure_voltage("vdd", 1 / self._rig.line_frequency)
         measured = f", measures {found.value:.3f} V" if found else ""
         return f"VDD is on at {unit.supplies.vdd:g} V{measured}, and is inside its current limit."
+
+    async def _why_no_current(self, error: NoCurrentPath) -> str:
+        """A shifted bus follows VDD, so it shows whether the rail is live behind a blind meter."""
+        if error.role != "vdd" or not self._rig.file.adapter.level_shifter:
+            return str(error)
+        meter = self._rig.file.roles.vdd.meter
+        if await self.unit.master.sda_is_high():
+            return (
+                f"VDD reaches the socket, but {meter} sees no current. Move the supply's lead from "
+                "the 10 A socket to the 3 A one. If it is there, check the rail's capacitor."
+            )
+        return (
+            f"VDD does not reach the socket: the current path of {meter} is open. Its fuse is "
+            "probably blown. Check the fuse, and both leads."
+        )
 
     async def bus(self) -> str:
         await self.unit.master.stop()
@@ -94,14 +118,15 @@ class Socket:
     async def leakage_with_part(self) -> str:
         """Check the sum of the fixture's leakage and the part's, which cannot be told apart."""
         unit, rig = self.unit, self._rig
+        if reason := unit.meter.too_coarse():
+            raise Caution(f"The standby test will not run. It {reason}.")
         baseline = load_baseline(self._results, rig)
         await unit.dut.reset()
         leaks = baseline.rails if baseline else {}
         rails = await CurrentMeter(rig, unit.supplies, unit.view, unit.dut, leaks).rails()
         seen = f"{_listed(rails)} with the display off"
         seen += f", less the baseline of {baseline.taken[:10]}." if baseline else "; no baseline."
-        limits = [each.high for each in self._chip.limits if each.parameter == "standby_current"]
-        most = min((high for high in limits if high is not None), default=math.inf)
+        most = highest_limit(self._chip, "standby_current")
         if any(abs(current.amps) > most for current in rails.values()):
             raise RigError(
                 f"{seen} That is over the part's standby limit of {show(most, 'A')}, so the part "

@@ -11,20 +11,28 @@ from typing import TYPE_CHECKING
 from hilbench.instruments.link import Link
 
 if TYPE_CHECKING:
-    from hilbench.instruments.roles import Scope, Smu, Switch
+    from hilbench.instruments.roles import Dmm, Scope, Smu, Supply, Switch
     from hilbench.links.clock import Clock
     from hilbench.links.journal import Journal
 
+    Driver = Smu | Supply | Dmm | Scope | Switch
+
 _ENTRY_POINTS = "hilbench.instruments"
-# SMUs first: switching one off must not wait for the other drivers to load.
+# Sources first: switching one off must not wait for the other drivers to load.
 _BUILT_IN = (
     "smu.keithley2450",
     "smu.keithley2400",
     "smu.keithley2600",
     "smu.keysight_b2900",
+    "supply.rigol_dp800",
+    "supply.keysight_e36300",
+    "dmm.keysight_truevolt",
+    "dmm.keithley_dmm6500",
     "switch.keysight_daq",
     "scope.infiniivision",
     "scope.rigol",
+    "scope.siglent_sds800x",
+    "scope.siglent_sds1000x",
 )
 
 
@@ -34,14 +42,14 @@ class Family:
 
     models: str  # for people
     pattern: str  # a regular expression, searched for in the reply to *IDN? in any letter case
-    attach: Callable[[Link, Clock], Awaitable[Smu | Scope | Switch]]  # must not touch an output
+    attach: Callable[[Link, Clock], Awaitable[Driver]]  # must not touch an output
 
 
 @dataclass(frozen=True)
 class Instrument:
     name: str
     identity: str
-    driver: Smu | Scope | Switch
+    driver: Driver
     _link: Link = field(repr=False)
 
     async def close(self) -> None:

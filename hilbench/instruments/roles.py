@@ -10,30 +10,36 @@ from hilbench.signals.trace import Trace
 
 @dataclass(frozen=True)
 class Sample:
-    """One SMU reading. Current out of the HI terminal is positive."""
+    """One reading. Current out of the HI terminal is positive."""
 
     value: float  # NaN when over range
     uncertainty: float  # expanded (k = 2), from the data sheet's accuracy on the range used
     limited: bool  # the output was held by its limit, or by the range's clamp
+    aperture: float | None = None  # the seconds used, if the meter lacks those asked for
 
 
-class Source(Protocol):
-    """One SMU channel. Only `on` ever switches the output on."""
+class VoltageSource(Protocol):
+    """Feeds one rail. Only `on` ever switches the output on."""
 
     async def source_voltage(self, volts: float, *, limit: float) -> None:
-        """With the output off: source voltage on one fixed range that holds 6 V, and measure
-        current on the range that holds `limit`. Off drives 0 V, which discharges the rail.
-        The level, limit and range are read back."""
+        """With the output off: set the level and the current limit, and read both back.
 
-    async def source_current(self, amps: float, *, limit: float) -> None:
-        """With the output off: source current on the fixed range that holds ±`amps`, and
-        measure voltage on the range that holds `limit`. Off is high impedance. Read back."""
-
-    async def float_when_off(self) -> None:
-        """Make the off state high impedance. Call it after `source_voltage` on a signal pin."""
+        An SMU sources on one fixed range that holds 6 V, and measures current on the range that
+        holds `limit`. When it is off it drives 0 V, which discharges the rail.
+        """
 
     async def set_level(self, level: float) -> None:
         """Change the sourced volts or amperes, on or off, on the same range. Read back."""
+
+    async def on(self) -> None:
+        """Read the limit back once more, switch on, and confirm it."""
+
+    async def off(self) -> None:
+        """Switch off and confirm it. Works on a fresh link, whatever the error queue holds."""
+
+
+class CurrentMeter(Protocol):
+    """Measures the current of one rail."""
 
     async def set_current_range(self, amps: float) -> None:
         """While sourcing voltage: measure on the smallest fixed range that holds `amps`.
@@ -48,11 +54,20 @@ class Source(Protocol):
         """Begin whatever a later `measure` with this aperture would need first, if anything, and
         return at once. The output is not disturbed. A failure is raised by the next call."""
 
-    async def on(self) -> None:
-        """Read the limit back once more, switch on, and confirm it."""
 
-    async def off(self) -> None:
-        """Switch off and confirm it. Works on a fresh link, whatever the error queue holds."""
+class Rail(VoltageSource, CurrentMeter, Protocol):
+    """What VDD and VLCD each need: an SMU channel, or a supply's output with a DMM."""
+
+
+class Source(Rail, Protocol):
+    """One SMU channel, which can also source current."""
+
+    async def source_current(self, amps: float, *, limit: float) -> None:
+        """With the output off: source current on the fixed range that holds ±`amps`, and
+        measure voltage on the range that holds `limit`. Off is high impedance. Read back."""
+
+    async def float_when_off(self) -> None:
+        """Make the off state high impedance. Call it after `source_voltage` on a signal pin."""
 
 
 @runtime_checkable
@@ -64,6 +79,84 @@ class Smu(Protocol):
 
     async def calibration_due(self) -> date | None:
         """As the instrument itself holds it, on models that do."""
+
+
+@dataclass(frozen=True)
+class OutputSpecs:
+    """What one output of a supply can do. An error is a share of the value, and volts."""
+
+    most_volts: float
+    least_limit: float  # amperes: under it, the limit's own error may leave no output
+    level_error: tuple[float, float]
+    reading_error: tuple[float, float]
+    response_time: float  # seconds from a command until the output has begun to move
+    fall_time: float  # seconds in which it falls to 1 % with no load
+
+    def error_at(self, volts: float) -> float:
+        """Return the most volts by which the output may miss this level."""
+        return self.level_error[0] * volts + self.level_error[1]
+
+
+@dataclass(frozen=True)
+class OutputState:
+    on: bool
+    limited: bool  # it is in constant-current mode
+
+
+class SupplyOutput(VoltageSource, Protocol):
+    """One output of a bench supply. Only `off` waits for the voltage to follow."""
+
+    @property
+    def specs(self) -> OutputSpecs: ...
+
+    async def measure_voltage(self) -> Sample:
+        """Return the volts at the terminals, as the supply measures them."""
+
+    async def state(self) -> OutputState: ...
+
+
+@runtime_checkable
+class Supply(Protocol):
+    @property
+    def outputs(self) -> Sequence[SupplyOutput]: ...
+
+
+@dataclass(frozen=True)
+class CurrentRange:
+    """One range of a DMM, with its one-year accuracy in per cent."""
+
+    amps: float
+    ohms: float  # between the sockets; ranges that share a shunt have the same
+    of_reading: float
+    of_range: float
+
+    def error(self, amps: float) -> float:
+        """Return the most amperes by which a reading of this current may be wrong."""
+        return (self.of_reading * abs(amps) + self.of_range * self.amps) / 100
+
+
+@runtime_checkable
+class Dmm(CurrentMeter, Protocol):
+    """A multimeter in series with a supply. It never limits the current."""
+
+    @property
+    def ranges(self) -> Sequence[CurrentRange]:
+        """Return the ranges up to 100 mA, the smallest first."""
+
+    @property
+    def switches_without_break(self) -> bool:
+        """Return whether the circuit is known to stay closed while the shunt changes."""
+
+    async def prepare(self, amps: float) -> None:
+        """Measure DC current on the range that holds `amps`. The circuit may open meanwhile."""
+
+    async def volts_input(self) -> float:
+        """Return the volts between the HI and LO sockets. The meter must then be prepared again."""
+
+    async def terminals(self) -> str:
+        """Return "front" or "rear", as the meter's switch is set."""
+
+    async def line_frequency(self) -> float: ...
 
 
 @runtime_checkable

@@ -82,6 +82,15 @@ class Scpi:
         return [part.strip() for part in reply[: error.start()].split(";") if error.start()]
 
 
+def require_scpi_command_set(session: Session) -> None:
+    """Raise RigError if a Keithley with a touch screen is set to another of its languages."""
+    if (language := session.query("*LANG?")).upper() != "SCPI":
+        raise session.error(
+            f"the command set is {language!r}, not SCPI. Choose SCPI under MENU > System > "
+            "Settings > Command Set, or send *LANG SCPI, and restart the instrument."
+        )
+
+
 def spelt(value: float | str) -> str:
     # %f would send 100 nA as zero.
     return value if isinstance(value, str) else f"{value:.9g}"

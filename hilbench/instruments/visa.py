@@ -29,6 +29,7 @@ _BACK_ENDS = {
 }
 _CHUNK = 4096  # pyvisa-py takes no more than this from a socket at a time
 _LONGEST_LINE = 1 << 20
+_LONGEST_HEADING = 32
 _BLOCK = re.compile(rb"#[1-9]")
 _FLOW_CONTROL = {"xon-xoff": ControlFlow.xon_xoff, "rts-cts": ControlFlow.rts_cts}
 # A VXI-11 instrument that lets a timeout pass without an answer gives an I/O error.
@@ -112,7 +113,7 @@ class VisaPort:
         deadline = time.monotonic() + seconds
         self.write(message)
         with _failures(message, seconds):
-            if not self._block_follows(deadline):
+            if not (self._block_follows(deadline) or self._skip_heading(deadline)):
                 raise ValueError(f"{bytes(self._received[:20])!r} does not begin a block")
             return self._block(deadline)
 
@@ -179,6 +180,17 @@ class VisaPort:
             self._receive(deadline)
         self._received = start
         return bool(_BLOCK.match(start))
+
+    def _skip_heading(self, deadline: float) -> bool:
+        """Drop the few words that a Siglent sends before a block. Return whether one follows."""
+        while not (end := re.search(rb"[#\n]", self._received[:_LONGEST_HEADING])):
+            if len(self._received) >= _LONGEST_HEADING:
+                return False
+            self._receive(deadline)
+        if end[0] != b"#":
+            return False
+        del self._received[: end.start()]
+        return self._block_follows(deadline)
 
     def _block(self, deadline: float) -> bytes:
         start = 2 + int(self._received[1:2])

@@ -20,7 +20,7 @@ from filelock import Timeout
 from hilbench.errors import RigError
 from hilbench.instruments.extra import connect_extra
 from hilbench.instruments.registry import connect
-from hilbench.instruments.roles import Smu
+from hilbench.instruments.roles import Smu, Supply
 from hilbench.links.clock import WallClock
 from hilbench.links.journal import Journal
 from hilbench.rig.lock import file_lock
@@ -93,6 +93,8 @@ async def _off(role: str, channel: int, **link: Any) -> None:
     try:
         if isinstance(instrument.driver, Smu):
             await instrument.driver.channels[channel - 1].off()
+        elif isinstance(instrument.driver, Supply):
+            await instrument.driver.outputs[channel - 1].off()
     finally:
         await instrument.close()
     if role == "vlcd":

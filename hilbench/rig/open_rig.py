@@ -2,10 +2,11 @@
 
 import contextlib
 import time
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from hilbench.errors import RigError, UsageError
 from hilbench.i2c.adapter import Adapter
@@ -13,12 +14,22 @@ from hilbench.i2c.master import I2cMaster
 from hilbench.i2c.timing import usual_pace
 from hilbench.instruments.extra import ExtraInstrument, connect_extra
 from hilbench.instruments.registry import Instrument, connect
-from hilbench.instruments.roles import HasTerminals, Scope, Smu, Source, Switch
+from hilbench.instruments.roles import (
+    Dmm,
+    HasTerminals,
+    Scope,
+    Smu,
+    Source,
+    Supply,
+    SupplyOutput,
+    Switch,
+)
 from hilbench.links.clock import Clock, WallClock
 from hilbench.links.journal import Journal
 from hilbench.links.together import together
 from hilbench.rig.guardian import Guardian
 from hilbench.rig.lock import RigLock, lock_paths
+from hilbench.rig.metered_supply import MeteredSupply
 from hilbench.rig.probes import Probes
 from hilbench.rig.relays import RelayRouter
 from hilbench.rig.setup import RigSetup
@@ -26,6 +37,7 @@ from hilbench.rig.shutdown import Off, switch_off
 from hilbench.rig.virtual import ClockLink, find_adapter
 
 _DISCHARGE = 0.05
+_Channel = TypeVar("_Channel")
 
 
 class OpenRig:
@@ -38,7 +50,9 @@ class OpenRig:
         self.file = setup.wiring.file
         self.journal = journal
         self.instruments: dict[str, Instrument] = {}
-        self.sources: dict[str, Source] = {}
+        self.sources: dict[str, Source] = {}  # the SMU channels
+        self.metered: dict[str, MeteredSupply] = {}  # the rails that have a supply and a DMM
+        self._supply_outputs: dict[str, SupplyOutput] = {}
         self.extras: dict[str, ExtraInstrument] = {}
         self.calibration_due: dict[str, date | None] = {}
         self.line_frequency = 50.0
@@ -119,17 +133,24 @@ class OpenRig:
         driver = instrument.driver
         due = [self.file.instruments[name].calibration_due]
         for role in self.file.roles_of(name):
-            if not isinstance(driver, {"scope": Scope, "switch": Switch}.get(role, Smu)):
+            if not isinstance(driver, self._kind_for(role)):
                 raise UsageError(
                     f'roles.{role} names "{name}", but that is a {instrument.identity}, which '
                     "cannot play it. Check the instruments' resources in the rig file."
+                    + ' A supply needs a DMM: { supply = "psu", meter = "dmm" }.'
+                    * (isinstance(driver, Supply) and role in ("vdd", "vlcd"))
                 )
         if isinstance(driver, Smu):
-            self._add_sources(name, driver)
+            self.sources |= self._channels(name, driver.channels)
             await self._choose_terminals(name, driver)
             if name == self.file.roles.vdd.instrument:
                 self.line_frequency = await driver.line_frequency()
             due.append(due[0] or await driver.calibration_due())
+        if isinstance(driver, Supply):
+            self._supply_outputs |= self._channels(name, driver.outputs)
+        if isinstance(driver, Dmm) and name == self.file.roles.vdd.meter:
+            self.line_frequency = await driver.line_frequency()
+        self._pair_meters()
         self.calibration_due[name] = due[-1]
 
     async def make_safe(self) -> None:
@@ -154,7 +175,9 @@ class OpenRig:
 
     def outputs(self) -> dict[str, Off]:
         """Return, for each connected output, the call that switches it off."""
-        sources: dict[str, Off] = {role: source.off for role, source in self.sources.items()}
+        # A supply must go off even if its meter is out of reach.
+        every = {**self.sources, **self._supply_outputs, **self.metered}
+        sources: dict[str, Off] = {role: source.off for role, source in every.items()}
         return sources | {_extra_output(name): extra.off for name, extra in self.extras.items()}
 
     async def extras_off(self) -> None:
@@ -169,7 +192,7 @@ class OpenRig:
     async def switch_off(self, *, discharged: bool = False) -> None:
         """`discharged` says that both rails were already brought to 0 V."""
         outputs = self.outputs()
-        if "vlcd" in outputs and not discharged:
+        if "vlcd" in self.sources and not discharged:
             outputs["vlcd"] = self._vlcd_off
         await switch_off(outputs)
         self.live = False
@@ -252,15 +275,31 @@ class OpenRig:
         with contextlib.suppress(RigError):
             await self.sleep(_DISCHARGE)
 
-    def _add_sources(self, name: str, smu: Smu) -> None:
-        for role, wanted in self.file.roles.sources.items():
-            if wanted.instrument == name:
-                if wanted.channel > len(smu.channels):
-                    raise UsageError(
-                        f'roles.{role} names channel {wanted.channel} of "{name}", which has '
-                        f"{len(smu.channels)}. Correct the rig file."
-                    )
-                self.sources[role] = smu.channels[wanted.channel - 1]
+    def _kind_for(self, role: str) -> type:
+        if source := self.file.roles.sources.get(role):
+            return Supply if source.meter else Smu
+        return {"scope": Scope, "switch": Switch}.get(role, Dmm)
+
+    def _channels(self, name: str, channels: Sequence[_Channel]) -> dict[str, _Channel]:
+        """Return the channel of this instrument for each role that names it."""
+        roles = {r: each for r, each in self.file.roles.sources.items() if each.instrument == name}
+        for role, wanted in roles.items():
+            if wanted.channel > len(channels):
+                raise UsageError(
+                    f'roles.{role} names channel {wanted.channel} of "{name}", which has '
+                    f"{len(channels)}. Correct the rig file."
+                )
+        return {role: channels[wanted.channel - 1] for role, wanted in roles.items()}
+
+    def _pair_meters(self) -> None:
+        """Join each supply output to its meter, once both are connected."""
+        for role, output in self._supply_outputs.items():
+            wanted = self.file.roles.sources[role]
+            meter = self.instruments.get(wanted.meter or "")
+            if role not in self.metered and meter and isinstance(meter.driver, Dmm):
+                self.metered[role] = MeteredSupply(
+                    role, output, meter.driver, self.file, self.sleep
+                )
 
     async def _choose_terminals(self, name: str, smu: Smu) -> None:
         wired = self.file.instruments[name].terminals

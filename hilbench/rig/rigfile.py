@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 from hilbench.files.schema import Section, suggest
 
 SOURCE_ROLES = ("vdd", "vlcd", "pin", "logic_high", "logic_low")
+_LEAST_DECOUPLING = 90e-9
 _PIN = re.compile(r"(COM|SEG)(0|[1-9]\d{0,2})|SCL|SDA")
 _PIN_RANGE = re.compile(r"(COM|SEG)(\d{1,3}) *- *\1(\d{1,3})")
 _RELAY = re.compile(r"(.+):([1-9]\d\d)")
@@ -105,15 +106,29 @@ class Instrument(Section):
 
 
 class SourceRole(Section):
-    instrument: Name
+    instrument: Name  # an SMU, or the supply that goes with `meter`
+    meter: Name | None = None
     channel: int = Field(default=1, ge=1)
     current_limit: float | None = Field(default=None, ge=1e-3, le=0.1)  # of a supply
     wired_to: Pin | None = None  # of the pin source, where no switch carries it
 
 
-Role = Annotated[
-    SourceRole, BeforeValidator(lambda v: {"instrument": v} if isinstance(v, str) else v)
-]
+def _source_role(role: Any) -> Any:
+    if not isinstance(role, dict):
+        return {"instrument": role} if isinstance(role, str) else role
+    keys = {key.strip().lower() for key in role}
+    if keys & {"supply", "meter"} and keys & {"instrument", "supply", "meter"} != {
+        "supply",
+        "meter",
+    }:
+        raise ValueError(
+            'needs either an SMU or both a supply and a DMM. Write { instrument = "smu" } or '
+            '{ supply = "psu", meter = "dmm" }.'
+        )
+    return {"instrument" if k.strip().lower() == "supply" else k: v for k, v in role.items()}
+
+
+Role = Annotated[SourceRole, BeforeValidator(_source_role)]
 
 
 class Roles(Section):
@@ -234,6 +249,9 @@ class RigFile(Section):
 
     def roles_of(self, instrument: str) -> list[str]:
         roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
+        roles += [
+            f"{n}.meter" for n, role in self.roles.sources.items() if role.meter == instrument
+        ]
         roles += ["scope"] * (self.roles.scope == instrument)
         roles += ["switch"] * (instrument in self.roles.switch)
         return roles + ["extra"] * (instrument in self.roles.extra)
@@ -241,6 +259,7 @@ class RigFile(Section):
     @model_validator(mode="after")
     def _names_are_defined(self) -> Self:
         named = [(f"roles.{n}", role.instrument) for n, role in self.roles.sources.items()]
+        named += [(f"roles.{n}.meter", r.meter) for n, r in self.roles.sources.items() if r.meter]
         named += [("roles.scope", self.roles.scope)]
         named += [("roles.switch", name) for name in self.roles.switch]
         named += [("roles.extra", name) for name in self.roles.extra]
@@ -273,6 +292,7 @@ class RigFile(Section):
             "roles use the SMU channel": [
                 f"{role.instrument}:{role.channel}" for role in self.roles.sources.values()
             ],
+            "roles use the meter": [r.meter for r in self.roles.sources.values() if r.meter],
             "instruments use the resource": [
                 each.resource.upper()
                 for each in self.instruments.values()
@@ -299,9 +319,17 @@ class RigFile(Section):
             )
         if (self.roles.vlcd is None) == (self.part.vlcd is None):
             raise ValueError(
-                "VLCD needs exactly one source. Give roles.vlcd an SMU, or say how it is strapped: "
+                "VLCD needs exactly one source. Give roles.vlcd one, or say how it is strapped: "
                 'part.vlcd = "vdd" or "gnd".'
             )
+        for name, role in self.roles.sources.items():
+            if role.meter and name not in ("vdd", "vlcd"):
+                raise ValueError(f"roles.{name} needs an SMU. A supply serves only vdd and vlcd.")
+            if role.meter and self.part.decoupling < _LEAST_DECOUPLING:
+                raise ValueError(
+                    f"part.decoupling is too small for roles.{name}, whose meter is checked by the "
+                    "current that charges it. Fit 100 nF at the part, and write 100e-9."
+                )
         if not self.adapter.level_shifter and (self.roles.logic_high or self.roles.logic_low):
             raise ValueError(
                 "roles.logic_high and logic_low set the level shifter's levels, and "

@@ -2,14 +2,17 @@
 
 import logging
 import math
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 from hilbench.chips.model import SOURCE_GAP
 from hilbench.errors import MissingRole, RigError, SupplyInCompliance, UsageError
-from hilbench.instruments.roles import MeasuresVoltage, Sample, Source
+from hilbench.instruments.roles import MeasuresVoltage, Rail, Sample, Source
 from hilbench.links.together import together
+from hilbench.rig.metered_supply import MOST_DROP
 from hilbench.rig.open_rig import OpenRig
+from hilbench.rig.safe_limits import Bound, SupplyRange
 from hilbench.units import show
 
 _log = logging.getLogger(__name__)
@@ -23,12 +26,13 @@ class Supplies:
     def __init__(self, rig: OpenRig) -> None:
         self._rig = rig
         self._chip = rig.wiring.chip
-        self.rails: dict[str, Source] = {
-            role: rig.sources[role] for role in ("vdd", "vlcd") if role in rig.sources
-        }
-        self._allowed = rig.wiring.supply_range
+        self._metered = rig.metered
+        every: dict[str, Rail] = {**rig.sources, **rig.metered}
+        self.rails = {role: every[role] for role in ("vdd", "vlcd") if role in every}
+        self._allowed = self._within_reach(rig.wiring.supply_range)
+        self._gap = self._least_gap()
         self.limits = {
-            role: rig.file.roles.sources[role].current_limit or self._default_limit()
+            role: rig.file.roles.sources[role].current_limit or self._default_limit(role)
             for role in self.rails
         }
         self._steps: dict[str, list[tuple[float, float]]] = {role: [] for role in self.rails}
@@ -62,7 +66,7 @@ class Supplies:
         if refusal := self._allowed.refusal(vdd, vlcd):
             raise MissingRole(refusal)
         if "vlcd" in self.rails and supply.vlcd_below_vdd is not None:
-            vlcd = max(min(vlcd, round(vdd - SOURCE_GAP, 6)), 0.0)
+            vlcd = max(min(vlcd, round(vdd - self._gap, 6)), 0.0)
         return vdd, vlcd
 
     def out_of_range(self, *, display: bool) -> str:
@@ -70,7 +74,7 @@ class Supplies:
         supply = self._chip.supply
         if self._settled and self.vdd < supply.vdd[0]:
             return f"VDD to {self.vdd:g} V, under the datasheet's {supply.vdd[0]:g} V"
-        if display and self._settled and self.vlcd < supply.vlcd[0] - 2 * SOURCE_GAP:
+        if display and self._settled and self.vlcd < supply.vlcd[0] - 2 * self._gap:
             return f"VLCD to {self.vlcd:g} V, under the datasheet's {supply.vlcd[0]:g} V"
         return ""
 
@@ -85,7 +89,7 @@ class Supplies:
             lowest, highest = (min(v, self._allowed.highest_vlcd.volts) for v in supply.vlcd)
             if supply.vlcd_below_vdd is not None:
                 # VDD gives way, so that VLCD stays both under it and inside its own range.
-                vdd = self._allowed.nearest(max(vdd, round(lowest + SOURCE_GAP, 6)))
+                vdd = self._allowed.nearest(max(vdd, round(lowest + self._gap, 6)))
                 highest = min(highest, round(vdd - supply.vlcd_below_vdd, 6))
             corners += [self.resolve(vdd, lowest), self.resolve(vdd, highest)]
         return list(dict.fromkeys(corners))
@@ -95,21 +99,34 @@ class Supplies:
     ) -> None:
         """Switch on at the nominal supplies, but with VLCD under VDD, which any part survives."""
         vdd, vlcd = self.resolve(None, vlcd)
-        vlcd = min(vlcd, round(vdd - SOURCE_GAP, 6)) if "vlcd" in self.rails else vlcd
+        vlcd = min(vlcd, round(vdd - self._gap, 6)) if "vlcd" in self.rails else vlcd
         levels: dict[str, float] = {"vdd": vdd, "vlcd": vlcd}
-        await together(
-            *(s.source_voltage(levels[r], limit=self.limits[r]) for r, s in self.rails.items())
-        )
+        await self.set_up(levels)
         self._rig.going_live()
         self.vdd, self.vlcd = vdd, vlcd
         for role, source in self.rails.items():
             if role == "vlcd" and confirm_vdd:
                 await confirm_vdd()
             await source.on()
+            if role in self._metered:
+                await self._metered[role].check_meter()
             await self._stepped(role, levels[role])
             # Rail by rail: VLCD must not rise over a VDD that a short is holding down.
             await self._check_rail(role)
         self._settled = True
+
+    async def set_up(self, levels: Mapping[str, float]) -> None:
+        """Give each source its level and its limit, with the outputs still off."""
+        for role, rail in self._metered.items():
+            if self.limits[role] < (least := rail.specs.least_limit):
+                raise UsageError(
+                    f"roles.{role}.current_limit is {show(self.limits[role], 'A')}, but that supply "
+                    f"cannot hold less than {show(least, 'A')}. Raise it if the part and the board "
+                    "can take that, or use an SMU."
+                )
+        await together(
+            *(s.source_voltage(levels[r], limit=self.limits[r]) for r, s in self.rails.items())
+        )
 
     async def move_to(self, vdd: float, vlcd: float) -> None:
         """Takes voltages from `resolve`. VLCD moves first on the way down, last on the way up."""
@@ -156,7 +173,8 @@ class Supplies:
         """A setting that reads back proves nothing: a protection circuit can still hold it down."""
         await self._check_compliance(role)
         found, wanted = await self.measure_voltage(role, QUICK_APERTURE), getattr(self, role)
-        if found and not abs(found.value - wanted) <= _RAIL_ERROR + found.uncertainty:
+        error = max(_RAIL_ERROR, self._error(role, wanted))
+        if found and not abs(found.value - wanted) <= error + found.uncertainty:
             # The part may have begun to draw its whole limit only now.
             await self._check_compliance(role)
             seen = f"{found.value:.2f} V" if math.isfinite(found.value) else "over range"
@@ -170,9 +188,12 @@ class Supplies:
             raise self.in_compliance(role)
 
     def in_compliance(self, role: str) -> SupplyInCompliance:
+        drawn = f"its whole {show(self.limits[role], 'A')} limit"
+        if (rail := self._metered.get(role)) and rail.base.amps < self.limits[role]:
+            drawn = f"more than its meter's {show(rail.base.amps, 'A')} range"
         return SupplyInCompliance(
-            f"{role.upper()} draws its whole {show(self.limits[role], 'A')} limit at "
-            f"{getattr(self, role):.2f} V. The part is shorted, or the wrong way round."
+            f"{role.upper()} draws {drawn} at {getattr(self, role):.2f} V. "
+            "The part is shorted, or the wrong way round."
         )
 
     async def set_range(self, role: str, amps: float) -> None:
@@ -222,10 +243,36 @@ class Supplies:
         await self.settle(role, step)
         self._steps[role].append((await self._rig.now(), step))
 
-    def _default_limit(self) -> float:
+    def _error(self, role: str, volts: float) -> float:
+        """Return the most by which a bench supply misses a level. An SMU's error is negligible."""
+        return self._metered[role].specs.error_at(volts) if role in self._metered else 0.0
+
+    def _least_gap(self) -> float:
+        """Return how far VLCD is set under VDD, so that no error or shunt can put it above."""
+        errors = sum(self._error(role, self._chip.supply.vdd[1]) for role in self.rails)
+        drop = MOST_DROP * ("vdd" in self._metered)
+        return max(SOURCE_GAP, math.ceil(100 * (errors + drop) - 1e-6) / 100)
+
+    def _within_reach(self, allowed: SupplyRange) -> SupplyRange:
+        """Lower each highest supply by its source's error, and to what that source can give."""
+        supply = self._chip.supply
+        for role, rail in self._metered.items():
+            key = "highest" if role == "vdd" else "highest_vlcd"
+            bound = getattr(allowed, key)
+            nominal = allowed.nearest(supply.nominal_vdd) if role == "vdd" else supply.nominal_vlcd
+            if math.isfinite(bound.volts):
+                lowered = math.floor(100 * (bound.volts - self._error(role, bound.volts))) / 100
+                bound = replace(bound, volts=min(bound.volts, max(lowered, nominal)))
+            own = Bound(rail.specs.most_volts, f"the {role.upper()} supply")
+            allowed = replace(allowed, **{key: min(bound, own)})
+        return allowed
+
+    def _default_limit(self, role: str) -> float:
         """Return the least usual limit that raises VDD as fast as the power-on reset needs."""
         charge = self._rig.file.part.decoupling * self._allowed.nearest(
             self._chip.supply.nominal_vdd
         )
         needed = charge / (0.8 * self._chip.power_on_reset.edge)
+        if role in self._metered:
+            needed = self._metered[role].specs.least_limit
         return next((amps for amps in _USUAL_LIMITS if amps >= needed), _USUAL_LIMITS[-1])

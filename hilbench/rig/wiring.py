@@ -125,6 +125,10 @@ class Wiring:
         )
         met = {
             "full_supply_range": (not out_of_range, out_of_range.removeprefix("needs ")),
+            "fast_vdd": (
+                not roles.vdd.meter,
+                "an SMU on VDD, since a supply moves too slowly for the power-on reset",
+            ),
             "switch": (roles.switch, "the switch role"),
             "every_pin": (self.probed == self.bonded, "the switch role, reaching every pin"),
             "bus_probes": ({"SCL", "SDA"} <= set(self._routes), "probes on SCL and SDA"),

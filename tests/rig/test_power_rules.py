@@ -53,6 +53,7 @@ class Rig:
         self.log, self.slept, self.time = [], [], 0.0
         roles = ["vdd", "pin"] + ["vlcd"] * vlcd
         self.sources = {role: NotingSource(role, self.log) for role in roles}
+        self.metered = {}
         wiring = full_wiring(part)
         self.wiring = SimpleNamespace(chip=wiring.chip, supply_range=allowed or wiring.supply_range)
         strap = "gnd" if part == BOTTOM else "vdd"

@@ -58,6 +58,7 @@ class Ammeter:
         self._supplies = supplies
         self._role = role
         self._lowest = 100e-6 if running else 10e-6
+        self._slot = 0.0
         self._range = self._top = supplies.limits[role]
         self.starved = False  # a low range held the output, so the part may have been reset
 
@@ -71,8 +72,13 @@ class Ammeter:
                 return
             await self._use(fitting)
 
-    async def read(self, aperture: float, *, cut: bool = False) -> Current:
-        """`cut` says that the aperture is less than a period, so that readings may well differ."""
+    async def read(self, aperture: float, *, cut: bool = False, slot: float = 0.0) -> Current:
+        """Return the settled current.
+
+        `cut` says that the aperture is less than a period, so that readings may well differ.
+        `slot` is the seconds between the pulses of current that a running part draws.
+        """
+        self._slot = slot
         tail = await self._outlast_absorption(aperture, self._rig.file.part.decoupling)
         samples = await self._until_agreed(aperture)
         if not (cut or _agree(samples)) and _drifts(samples):
@@ -142,7 +148,7 @@ class Ammeter:
     def _unsettled(self, seen: str) -> Unsettled:
         return Unsettled(
             f"The {self._role.upper()} current does not settle: {seen}. Check the shielding, that "
-            "the SMU is stable with the rail's capacitance, and that no other load on it changes."
+            "the source is stable with the rail's capacitance, and that no other load on it changes."
         )
 
     async def release(self) -> None:
@@ -152,7 +158,9 @@ class Ammeter:
         while True:
             sample = await self._supplies.rails[self._role].measure(aperture)
             if not sample.limited and math.isfinite(sample.value):
-                return sample
+                # A meter with fixed apertures may take in one pulse more or less than its share.
+                pulse = abs(sample.value) * self._slot / sample.aperture if sample.aperture else 0.0
+                return replace(sample, uncertainty=sample.uncertainty + pulse)
             if self._range < self._top:
                 self.starved |= sample.limited
                 self._lowest = min(10 * self._range, self._top)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from hilbench.bench.measure.ammeter import Current
+from hilbench.chips.model import Chip
 from hilbench.errors import RigError
 from hilbench.reading import Conditions, Reading
 from hilbench.rig.wiring import Wiring
 from hilbench.units import show
 
-_MOST_DOUBT = 1 / 3  # of a limit: with more, neither a pass nor a failure would mean much
+MOST_DOUBT = 1 / 3  # of a limit: with more, neither a pass nor a failure would mean much
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,19 @@ def supply_reading(rails: Sequence[Current], conditions: Conditions, state: Cond
     return _SupplyReading(amps, "A", uncertainty, conditions, state, harness_doubt=doubt)
 
 
+def highest_limit(chip: Chip, parameter: str) -> float:
+    """Return the tightest upper limit that the chip has on a parameter, or infinity."""
+    highs = [limit.high for limit in chip.limits if limit.parameter == parameter]
+    return min((high for high in highs if high is not None), default=math.inf)
+
+
 def held_against_harness(
     reading: Reading, rails: Sequence[Current], wiring: Wiring, parameter: str
 ) -> Reading:
     """Return a reading that the datasheet limits, or raise RigError if the wiring drowns it."""
-    highs = [limit.high for limit in wiring.chip.limits if limit.parameter == parameter]
-    most = min((high for high in highs if high is not None), default=math.inf)
+    most = highest_limit(wiring.chip, parameter)
     doubt, file = sum(rail.harness_doubt for rail in rails), wiring.file
-    if doubt > _MOST_DOUBT * most:
+    if doubt > MOST_DOUBT * most:
         raise RigError(
             f"The wiring draws {show(sum(rail.harness for rail in rails), 'A', 3)} ± "
             f"{show(doubt, 'A', 2)}, too uncertain for a limit of {show(most, 'A')} on "

@@ -1,4 +1,4 @@
-"""The part's own supply currents: what the SMUs read, less what the rig and the board draw."""
+"""The part's own supply currents: what the meters read, less what the rig and the board draw."""
 
 import math
 from collections.abc import Mapping
@@ -6,11 +6,12 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 from hilbench.bench.measure.ammeter import Ammeter, Current, Unsettled, aperture_for
+from hilbench.bench.measure.current_reading import MOST_DOUBT, highest_limit
 from hilbench.bench.measure.harness import Harness
 from hilbench.bench.measure.lcd_capture import LcdCapture
 from hilbench.bench.measure.waveforms import BOUND_TO_UNCERTAINTY, PROBE_TOLERANCE
 from hilbench.chips.driver import LcdDriver
-from hilbench.errors import BadSignal, RigError, SupplyInCompliance
+from hilbench.errors import BadSignal, MissingRole, RigError, SupplyInCompliance
 from hilbench.links.together import together
 from hilbench.reading import Reading
 from hilbench.rig.open_rig import OpenRig
@@ -57,12 +58,32 @@ class CurrentMeter:
     async def rails(self) -> dict[str, Current]:
         """Measure each rail's current into the part, less what the rig draws."""
         running = bool(self._dut.mode["en"])
+        if not running and (reason := self.too_coarse()):
+            raise MissingRole(reason)
         if not running and self._dut.chip.off_level == "unstated":
             with suppress(Unsettled):
                 return await self._rails(running)
             # This part runs on to the end of its frame, however long that takes.
             await self._rig.sleep(_SLOWEST_FRAME)
         return await self._rails(running)
+
+    def too_coarse(self) -> str:
+        """Return why a DMM of this rig cannot judge the standby current, or nothing."""
+        most = highest_limit(self._dut.chip, "standby_current")
+        for rail in self._rig.metered.values():
+            finest = rail.ranges[0]
+            if (error := finest.error(most)) > MOST_DOUBT * most:
+                return (
+                    f"needs a finer meter for a limit of {show(most, 'A')}: {rail.meter_name} must "
+                    f"stay on its {show(finest.amps, 'A')} range, which is good to "
+                    f"{show(error, 'A', 2)}"
+                )
+        return ""
+
+    def _slot(self) -> float:
+        """Return the seconds for which one COM is selected."""
+        period = self._view.known_period() or self._view.tabled_period()
+        return period / (self._dut.chip.coms * self._view.frames_a_period())
 
     async def _rails(self, running: bool) -> dict[str, Current]:
         rig, supplies = self._rig, self._supplies
@@ -75,8 +96,11 @@ class CurrentMeter:
             # Probes that stay on anyway may as well be capturing meanwhile.
             router = self._rig.router
             cut = running and aperture < 0.99 * (self._view.known_period() or 0)
+            slot = self._slot() if running else 0.0
             async with router.holding() if self._rig.file.roles.switch else nullcontext():
-                read = await together(*(m.read(aperture, cut=cut) for m in meters.values()))
+                read = await together(
+                    *(m.read(aperture, cut=cut, slot=slot) for m in meters.values())
+                )
         finally:
             await together(*(meter.release() for meter in meters.values()))
         # A part that browns out falls back to standby, whose current would pass for any mode's.

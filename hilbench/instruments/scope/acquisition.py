@@ -9,7 +9,7 @@ from hilbench.errors import RigError
 from hilbench.instruments.link import Link, Session
 from hilbench.instruments.roles import SettingsFound, Trigger
 from hilbench.instruments.scope.record import Block, History, Request, Window, check_fit, to_trace
-from hilbench.instruments.scpi_session import Expected, Scpi, confirm, not_taken, try_to_confirm
+from hilbench.instruments.scpi_session import Expected, Language, confirm, not_taken, try_to_confirm
 from hilbench.links.clock import Clock
 from hilbench.signals.trace import Trace
 
@@ -49,7 +49,7 @@ class Recorder(ABC):
     _timebase_names: tuple[str, str]  # seconds per division; time from trigger to centre
     _edge_prefix: str
 
-    def __init__(self, link: Link, clock: Clock, scpi: Scpi, channel_count: int) -> None:
+    def __init__(self, link: Link, clock: Clock, scpi: Language, channel_count: int) -> None:
         self.channel_count = channel_count
         link.be_patient()
         self._link = link
@@ -84,6 +84,39 @@ class Recorder(ABC):
     @abstractmethod
     def _fetch(self, session: Session, channel: int, request: Request) -> Block: ...
 
+    def _usual_settings(self) -> dict[str, str | None]:
+        """Return the settings that the doctor reads, each with its usual reply if it has one."""
+        usual = {"PROB": None, "COUP": "DC", "INV": "0"}
+        channels = range(1, self.channel_count + 1)
+        own = {f":CHAN{n}:{key}": value for n in channels for key, value in usual.items()}
+        return {":ACQ:TYPE": "NORM", ":TIM:MODE": "MAIN", self._timebase_names[0]: None, **own}
+
+    def _hide(self, channel: int) -> str:
+        """Return the command that switches a channel off."""
+        return f":CHAN{channel}:DISP 0"
+
+    def _channel_settings(
+        self, channel: int, ratio: float, scale: float, offset: float
+    ) -> tuple[list[str], list[Expected]]:
+        """Return the commands that show a channel, and what must then read back."""
+        name = f":CHAN{channel}"
+        # The ratio goes first, since it multiplies the scale and the offset.
+        expected = [
+            Expected(f"channel {channel}'s coupling", f"{name}:COUP", "DC"),
+            Expected(f"{name}:PROB", f"{name}:PROB", ratio),
+            Expected(f"{name}:SCAL", f"{name}:SCAL", scale),
+            Expected(f"{name}:OFFS", f"{name}:OFFS", offset, slack=scale / 20),
+        ]
+        return [f"{name}:DISP 1", *self._commands(expected)], expected
+
+    def _trigger_settings(self, trigger: Trigger, slack: float) -> list[Expected]:
+        name = self._edge_prefix
+        return [
+            Expected("the trigger's source", f"{name}:SOUR", f"CHAN{trigger.channel}"),
+            Expected("the trigger's slope", f"{name}:SLOP", "POS" if trigger.rising else "NEG"),
+            Expected("the trigger level", f"{name}:LEV", trigger.level, slack=slack),
+        ]
+
     async def prepare(self, ratios: Mapping[int, float], low: float, high: float) -> None:
         if not ratios or not all(1 <= channel <= self.channel_count for channel in ratios):
             raise self._link.error(
@@ -99,16 +132,11 @@ class Recorder(ABC):
 
     async def settings_found(self) -> SettingsFound:
         def job(session: Session) -> SettingsFound:
-            channels = range(1, self.channel_count + 1)
-            names = [":ACQ:TYPE", ":TIM:MODE", self._timebase_names[0]]
-            names += [f":CHAN{n}:{key}" for n in channels for key in ("PROB", "COUP", "INV")]
-            replies = self._scpi.ask(session, [], [f"{name}?" for name in names])
-            usual = {"TYPE": "NORM", "MODE": "MAIN", "COUP": "DC", "INV": "0"}
-            values = dict(zip(names, replies, strict=True))
+            usual = self._usual_settings()
+            replies = self._scpi.ask(session, [], [f"{name}?" for name in usual])
+            values = dict(zip(usual, replies, strict=True))
             unusual = [
-                f"{name} {value}"
-                for name, value in values.items()
-                if usual.get(name.rpartition(":")[2], value) != value
+                f"{n} {value}" for n, value in values.items() if usual[n] not in (None, value)
             ]
             return SettingsFound(values, unusual)
 
@@ -188,7 +216,8 @@ class Recorder(ABC):
 
     async def _reset(self) -> None:
         def is_complete(session: Session) -> bool:
-            return session.number(session.query("*OPC?", extra=_RESET_SECONDS)) == 1
+            reply = session.query("*OPC?", extra=_RESET_SECONDS)
+            return session.number(reply.removeprefix("*OPC ")) == 1
 
         await self._link.run(lambda session: session.write("*RST"))
         await self._clock.sleep(_USB_RESET_PAUSE if self._link.on_usb else _RESET_PAUSE)
@@ -209,25 +238,23 @@ class Recorder(ABC):
         offset = self._offset_sign * (window.low + window.high) / 2
         commands, expected = self._defaults(), []
         for channel in range(1, self.channel_count + 1):
-            name = f":CHAN{channel}"
-            commands.append(f"{name}:DISP {int(channel in window.ratios)}")
-            if channel not in window.ratios:
-                continue
-            # The ratio goes first, since it multiplies the scale and the offset.
-            own = [
-                Expected(f"channel {channel}'s coupling", f"{name}:COUP", "DC"),
-                Expected(f"{name}:PROB", f"{name}:PROB", window.ratios[channel]),
-                Expected(f"{name}:SCAL", f"{name}:SCAL", scale),
-                Expected(f"{name}:OFFS", f"{name}:OFFS", offset, slack=scale / 20),
-            ]
-            commands += [self._scpi.setting(each.name, each.value) for each in own]
-            expected += own
+            if ratio := window.ratios.get(channel):
+                own, settings = self._channel_settings(channel, ratio, scale, offset)
+                commands += own
+                expected += settings
+            else:
+                commands.append(self._hide(channel))
         confirm(self._scpi, session, commands, expected)
         self._known, self._prepared_at = {}, session.failures
 
-    def _set(self, session: Session, *settings: Expected) -> None:
-        commands = [self._scpi.setting(each.name, each.value) for each in settings]
-        confirm(self._scpi, session, commands, settings)
+    def _commands(self, settings: Sequence[Expected]) -> list[str]:
+        return [self._scpi.setting(each.name, each.value) for each in settings]
+
+    def _apply_timebase(
+        self, session: Session, settings: Sequence[Expected]
+    ) -> tuple[list[str], str]:
+        """Send the settings, the scale first. Return their replies, and what is wrong with them."""
+        return try_to_confirm(self._scpi, session, self._commands(settings), settings)
 
     def _needs_timebase(self, request: Request, depth: int = 0) -> bool:
         """Return whether the present timebase will not do. The caller then sets a new one."""
@@ -253,8 +280,7 @@ class Recorder(ABC):
                 Expected("the trigger's position", position_name, position, share=0.03),
                 *also,
             ]
-            commands = [self._scpi.setting(each.name, each.value) for each in settings]
-            (found, *_), problem = try_to_confirm(self._scpi, session, commands, settings)
+            (found, *_), problem = self._apply_timebase(session, settings)
             if not problem and session.number(found) >= least * (1 - 1e-6):
                 break
             self._fine_timebase &= not problem  # Finding that out takes a second.
@@ -267,13 +293,8 @@ class Recorder(ABC):
         trigger = request.trigger or Trigger(min(window.ratios), window.high, rising=True)
         if self._known.get("trigger") == trigger:
             return
-        name, slack = self._edge_prefix, (window.high - window.low) / 100
-        self._set(
-            session,
-            Expected("the trigger's source", f"{name}:SOUR", f"CHAN{trigger.channel}"),
-            Expected("the trigger's slope", f"{name}:SLOP", "POS" if trigger.rising else "NEG"),
-            Expected("the trigger level", f"{name}:LEV", trigger.level, slack=slack),
-        )
+        settings = self._trigger_settings(trigger, (window.high - window.low) / 100)
+        confirm(self._scpi, session, self._commands(settings), settings)
         self._known["trigger"] = trigger
 
     async def _poll(

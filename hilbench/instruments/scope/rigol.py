@@ -1,4 +1,4 @@
-"""Rigol DS1000Z and DHO800/900, after their programming guides."""
+"""Rigol DS1000Z and DHO, after their programming guides."""
 
 import re
 from abc import abstractmethod
@@ -18,7 +18,7 @@ from hilbench.instruments.scope.record import (
 from hilbench.instruments.scpi_session import Expected, Scpi
 from hilbench.links.clock import Clock
 
-_MODEL = r"^RIGOL[^,]*,\s*(?:(?:DS|MSO)1\d\d([24])Z|DHO[89]\d([24]))"
+_MODEL = r"^RIGOL[^,]*,\s*(?:(?:DS|MSO)1\d\d([24])Z|DHO([89]|[14]\d)\d([24]))"
 _STATES = ("TD", "WAIT", "RUN", "AUTO", "STOP")
 _CHUNK_BYTES = 250_000
 _RAW = 2
@@ -148,10 +148,22 @@ class Dho(_Rigol):
         return [1_000, 10_000, 100_000, 1_000_000]
 
 
+class Dho1000(Dho):
+    gain_accuracy = 0.02
+
+
+class Dho4000(Dho1000):
+    def _defaults(self) -> list[str]:
+        # Its 50 Ω input would leave almost nothing of a probe's signal.
+        inputs = [f":CHAN{n}:IMP OMEG" for n in range(1, self.channel_count + 1)]
+        return [*super()._defaults(), *inputs]
+
+
 async def _attach(link: Link, clock: Clock) -> _Rigol:
-    [(ds1000z, dho)] = re.findall(_MODEL, link.identity, re.IGNORECASE)
+    [(ds1000z, series, dho)] = re.findall(_MODEL, link.identity, re.IGNORECASE)
+    kind = {"": Ds1000z, "1": Dho1000, "4": Dho4000}.get(series[:1], Dho)
     # The guides show no message of several commands.
-    return (Dho if dho else Ds1000z)(link, clock, Scpi(compound=False), int(dho or ds1000z))
+    return kind(link, clock, Scpi(compound=False), int(dho or ds1000z))
 
 
-FAMILY = Family("Rigol DS1000Z, DHO800, DHO900", _MODEL, _attach)
+FAMILY = Family("Rigol DS1000Z, DHO800, DHO900, DHO1000, DHO4000", _MODEL, _attach)

@@ -2,7 +2,7 @@
 
 from hilbench.instruments.link import Link
 from hilbench.instruments.registry import Family
-from hilbench.instruments.scpi_session import Scpi
+from hilbench.instruments.scpi_session import Scpi, require_scpi_command_set
 from hilbench.instruments.smu.source_meter import SourceMeter
 from hilbench.instruments.smu.tables import (
     Accuracy,
@@ -78,12 +78,7 @@ def _commands(source: str, sense: str, limit: str, unit: str) -> Commands:
 
 
 async def _attach(link: Link, clock: Clock) -> SourceMeter:
-    language = await link.run(lambda session: session.query("*LANG?"))
-    if language.upper() != "SCPI":
-        raise link.error(
-            f"the command set is {language!r}, not SCPI. Choose SCPI under MENU > System > "
-            "Settings > Command Set, or send *LANG SCPI, and restart the instrument."
-        )
+    await link.run(require_scpi_command_set)
     channel = _commands("VOLT", "CURR", "ILIM", "AMP"), _commands("CURR", "VOLT", "VLIM", "VOLT")
     return SourceMeter(link, clock, Scpi(), _ACCURACY, [channel], line_frequency=":SYST:LFR?")
 

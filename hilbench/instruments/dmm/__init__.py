@@ -1,0 +1,1 @@
+"""Multimeters that measure a rail's current, one file for each family."""

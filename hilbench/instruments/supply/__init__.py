@@ -1,0 +1,1 @@
+"""Bench supplies, one file for each family."""
