@@ -64,8 +64,8 @@ async def _settings(rig: OpenRig, name: str, driver: ReportsSettings) -> str:
 async def _shunt(role: str, rail: MeteredSupply) -> str:
     base, finest = rail.base, rail.ranges[0]
     seen = (
-        f"{role.upper()} is fed through {show(base.ohms, 'Ω')} on the {show(base.amps, 'A')} range. "
-        f"The finest range in use reads 1 µA to {show(finest.error(1e-6), 'A', 2)}."
+        f"{role.upper()} is fed through {show(base.ohms, 'Ω')} on the {show(base.amps, 'A')} "
+        f"range. The finest range in use reads 1 µA to {show(finest.error(1e-6), 'A', 2)}."
     )
     if (largest := rail.meter.ranges[0]).ohms > _LARGE_SHUNT:
         raise Caution(

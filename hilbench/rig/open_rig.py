@@ -294,12 +294,9 @@ class OpenRig:
     def _pair_meters(self) -> None:
         """Join each supply output to its meter, once both are connected."""
         for role, output in self._supply_outputs.items():
-            wanted = self.file.roles.sources[role]
-            meter = self.instruments.get(wanted.meter or "")
-            if role not in self.metered and meter and isinstance(meter.driver, Dmm):
-                self.metered[role] = MeteredSupply(
-                    role, output, meter.driver, self.file, self.sleep
-                )
+            meter = self.instruments.get(self.file.roles.sources[role].meter or "")
+            if role not in self.metered and meter and isinstance(dmm := meter.driver, Dmm):
+                self.metered[role] = MeteredSupply(role, output, dmm, self.file, self.sleep)
 
     async def _choose_terminals(self, name: str, smu: Smu) -> None:
         wired = self.file.instruments[name].terminals

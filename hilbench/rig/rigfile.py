@@ -250,7 +250,7 @@ class RigFile(Section):
     def roles_of(self, instrument: str) -> list[str]:
         roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
         roles += [
-            f"{n}.meter" for n, role in self.roles.sources.items() if role.meter == instrument
+            f"{n}.meter" for n, r in self.roles.sources.items() if r.meter == instrument
         ]
         roles += ["scope"] * (self.roles.scope == instrument)
         roles += ["switch"] * (instrument in self.roles.switch)

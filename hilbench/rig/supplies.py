@@ -120,9 +120,9 @@ class Supplies:
         for role, rail in self._metered.items():
             if self.limits[role] < (least := rail.specs.least_limit):
                 raise UsageError(
-                    f"roles.{role}.current_limit is {show(self.limits[role], 'A')}, but that supply "
-                    f"cannot hold less than {show(least, 'A')}. Raise it if the part and the board "
-                    "can take that, or use an SMU."
+                    f"roles.{role}.current_limit is {show(self.limits[role], 'A')}, but that "
+                    f"supply cannot hold less than {show(least, 'A')}. Raise it if the part and "
+                    "the board can take that, or use an SMU."
                 )
         await together(
             *(s.source_voltage(levels[r], limit=self.limits[r]) for r, s in self.rails.items())

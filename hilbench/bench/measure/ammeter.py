@@ -148,7 +148,7 @@ class Ammeter:
     def _unsettled(self, seen: str) -> Unsettled:
         return Unsettled(
             f"The {self._role.upper()} current does not settle: {seen}. Check the shielding, that "
-            "the source is stable with the rail's capacitance, and that no other load on it changes."
+            "the source is stable with the rail's capacitance, and that no other load changes."
         )
 
     async def release(self) -> None:

@@ -36,7 +36,6 @@ from hilbench.sim.instruments.traits import Traits
 from hilbench.sim.ports import Clock, MeterPort, ProbePort, RelayPort, SourcePort, SupplyPort
 
 __all__ = [
-    "DESK_SCOPE_MODELS",
     "DMM_MODELS",
     "SCOPE_MODELS",
     "SMU_CHANNELS",
@@ -73,8 +72,7 @@ _DMMS: dict[str, type[Meter]] = {
 }
 _SWITCH = "keysight-daq970"
 SMU_CHANNELS = {"keithley2400": 1, "keithley2450": 1, "keithley2600": 2, "keysight-b2900": 2}
-SCOPE_MODELS = ("keysight-infiniivision", "rigol-ds1000z", "rigol-dho")
-DESK_SCOPE_MODELS = tuple(model for model in _SCOPES if model not in SCOPE_MODELS)
+SCOPE_MODELS = tuple(_SCOPES)
 SUPPLY_MODELS = tuple(_SUPPLIES)
 DMM_MODELS = tuple(_DMMS)
 
