@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from traceback import walk_tb
 from types import TracebackType
 from typing import Any
 
@@ -63,6 +64,17 @@ def fixture_definitions(item: pytest.Item) -> Mapping[str, Sequence[pytest.Fixtu
 
 def replace_fixture_function(fixture: pytest.FixtureDef[Any], function: Callable[..., Any]) -> None:
     fixture.func = function  # type: ignore[misc]
+
+
+def fixture_that_raised(error: BaseException) -> tuple[pytest.FixtureDef[Any] | None, bool]:
+    """Return the fixture that raised an error, if one did, and whether it was in its teardown."""
+    found: tuple[pytest.FixtureDef[Any] | None, bool] = None, False
+    for frame, _ in walk_tb(error.__traceback__):
+        if frame.f_code is pytest.FixtureDef.finish.__code__:
+            found = frame.f_locals["self"], True
+        elif frame.f_code is pytest.FixtureDef.execute.__code__:
+            found = frame.f_locals["self"], False
+    return found
 
 
 def raised_by_framework(traceback: TracebackType | None) -> bool:

@@ -6,15 +6,15 @@ or a skipped file leaves out. Without them a part of a plan would pass for the w
 
 import ast
 import os
+import sys
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 
 import pytest
 
+from hilbench.plugin.dead_code import FUNCTIONS, arguments, never_collected, parsed
 from hilbench.plugin.fixtures import NAMES, uses_the_bench
-
-_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 class CollectedTests:
@@ -25,6 +25,9 @@ class CollectedTests:
         self._items: dict[str, pytest.Item] = {}
         self._classes: dict[str, pytest.Class] = {}  # met, but gave none of their tests
         self._passed_over: set[Path] = set()  # files and folders
+        self._collected: dict[
+            Path, set[str]
+        ] = {}  # each file, with its top-level tests and classes
 
     def is_hil(self, node: pytest.Item | pytest.Collector) -> bool:
         return self._all_are_hil or node.get_closest_marker("hil") is not None
@@ -49,6 +52,36 @@ class CollectedTests:
             (name, "left out as a whole, or has an __init__") for name in classes
         ]
 
+    def overlooked(self, selected: Iterable[pytest.Item]) -> list[tuple[str, str]]:
+        """Return the tests in and beside the selected files that pytest does not take for tests."""
+        files = sorted({item.path for item in selected} & self._collected.keys())
+        found = [each for file in files for each in never_collected(file, self._collected[file])]
+        given = [
+            self._config.invocation_params.dir / each
+            for each in self._config.args
+            if "::" not in each
+        ]
+        walked = [each.resolve() for each in given if each.is_dir()]
+        for folder in sorted({file.parent for file in files}):
+            if any(map(folder.resolve().is_relative_to, walked)):
+                why = "has hil tests, but pytest passes over a file or folder of that name"
+                found += [(f.relative_to(folder).as_posix(), why) for f in self._strays(folder)]
+        return list(dict.fromkeys(found))
+
+    def _strays(self, folder: Path) -> list[Path]:
+        """Return the marked files of tests in a plan's folder that were never even imported."""
+        known = {file for path in self._passed_over for file in (path, *self._test_files(path))}
+        near = {*folder.glob("[!._]*.py"), *folder.glob("[!._]*/[!._]*.py")}
+        strays = []
+        for file in sorted(near - known - self._collected.keys()):
+            tree = parsed(file)
+            marked = any(isinstance(n, ast.Attribute) and n.attr == "hil" for n in ast.walk(tree))
+            if marked and any(each.name.startswith("test") for each in _functions(tree)):
+                modules = list(sys.modules.values())
+                if not any(getattr(each, "__file__", None) == str(file) for each in modules):
+                    strays.append(file)
+        return strays
+
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_make_collect_report(
         self, collector: pytest.Collector
@@ -57,6 +90,9 @@ class CollectedTests:
         report = yield
         if isinstance(collector, pytest.Class) and (report.result or not _has_tests(collector)):
             self._classes.pop(collector.nodeid, None)
+        if isinstance(collector, pytest.Module):
+            names = {getattr(node, "originalname", node.name) for node in report.result}
+            self._collected.setdefault(collector.path, set()).update(names)
         for node in report.result:
             if isinstance(node, pytest.Item):
                 self._items[node.nodeid] = node
@@ -107,8 +143,8 @@ class CollectedTests:
         """
         if self._all_are_hil:
             return True
-        own = _parsed(path)
-        conftests = [_parsed(folder / "conftest.py") for folder in path.parents]
+        own = parsed(path)
+        conftests = [parsed(folder / "conftest.py") for folder in path.parents]
         classes = (n for n in own.body if isinstance(n, ast.ClassDef) and n.name == group)
         scope = next(classes, own)
         if _names_the_mark(scope):
@@ -123,20 +159,20 @@ class CollectedTests:
         ):
             wanted.remove("check")  # pytest-check's
         helpers = [f for tree in (own, *conftests) for f in _functions(tree) if f not in tests]
-        wanted -= {f.name for f in helpers if f.name not in _arguments(f)}  # the project's own
-        while more := {f.name for f in helpers if wanted & _arguments(f)} - wanted:
+        wanted -= {f.name for f in helpers if f.name not in arguments(f)}  # the project's own
+        while more := {f.name for f in helpers if wanted & arguments(f)} - wanted:
             wanted |= more
-        return any(wanted & _arguments(test) for test in tests)
+        return any(wanted & arguments(test) for test in tests)
 
 
 def shadowed(items: Iterable[pytest.Item]) -> list[tuple[str, str]]:
     """Return the tests that a later one of the same name replaces, so pytest never sees them."""
     found = []
     for path in sorted({item.path for item in items if item.path.suffix == ".py"}):
-        module = _parsed(path)
+        module = parsed(path)
         classes = [node.body for node in module.body if isinstance(node, ast.ClassDef)]
         for body in (module.body, *classes):
-            names = Counter(n.name for n in body if isinstance(n, (*_FUNCTIONS, ast.ClassDef)))
+            names = Counter(n.name for n in body if isinstance(n, (*FUNCTIONS, ast.ClassDef)))
             found += [name for name, n in names.items() if n > 1 and name.lower()[:4] == "test"]
     return [(name, "defined twice, so the first never runs") for name in found]
 
@@ -147,19 +183,8 @@ def _has_tests(group: pytest.Class) -> bool:
     return any(callable(getattr(group.obj, name, None)) for name in names)
 
 
-def _parsed(path: Path) -> ast.Module:
-    try:
-        return ast.parse(path.read_bytes())
-    except (OSError, SyntaxError, ValueError):
-        return ast.Module([], [])
-
-
 def _functions(tree: ast.AST) -> list[ast.FunctionDef | ast.AsyncFunctionDef]:
-    return [node for node in ast.walk(tree) if isinstance(node, _FUNCTIONS)]
-
-
-def _arguments(function: ast.FunctionDef | ast.AsyncFunctionDef) -> set[str]:
-    return {each.arg for each in (*function.args.args, *function.args.kwonlyargs)}
+    return [node for node in ast.walk(tree) if isinstance(node, FUNCTIONS)]
 
 
 def _names_the_mark(tree: ast.AST) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -62,6 +63,21 @@ def uses_the_bench(item: pytest.Item) -> bool:
         for definitions in _compat.fixture_definitions(item).values()
         if definitions
     )
+
+
+def reaches_the_part(item: pytest.Item, fixture: pytest.FixtureDef[Any]) -> bool:
+    """Return whether a fixture has the bench, itself or through the fixtures that it asks for."""
+    definitions = _compat.fixture_definitions(item)
+    reached, waiting = set(), [fixture]
+    while waiting:
+        each = waiting.pop()
+        code = getattr(inspect.unwrap(each.func), "__code__", None)
+        if code and "getfixturevalue" in code.co_names and each.argname not in NAMES:
+            return True  # it may ask for anything
+        for name in set(each.argnames) - reached:
+            reached.add(name)
+            waiting += definitions.get(name, ())
+    return bool(reached & {"dut", "bench", "shared_bench"})
 
 
 def _theirs(request: pytest.FixtureRequest, name: str) -> Any:

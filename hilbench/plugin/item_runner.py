@@ -10,7 +10,8 @@ import pytest
 
 from hilbench.errors import PlanError, StoreError
 from hilbench.plugin import _compat, event_loop
-from hilbench.plugin.fixtures import Fixtures
+from hilbench.plugin.dead_code import refuse_idle_calls
+from hilbench.plugin.fixtures import Fixtures, reaches_the_part
 from hilbench.plugin.outcomes import align, make_red, translate
 from hilbench.results.records import Outcome
 from hilbench.run.job import Job
@@ -78,6 +79,7 @@ class ItemRunner:
             return (yield)
         if inspect.isasyncgenfunction(getattr(item, "obj", None)):
             raise PlanError("A test cannot yield. Remove the yield, or make it a fixture.")
+        refuse_idle_calls(item)
         run.admit(self._tests[item][1])
         with run.phase(self._seconds(item)):
             return (yield)
@@ -86,11 +88,8 @@ class ItemRunner:
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
         if not (run := self._fixtures.run):
             return (yield)
-        with event_loop.guarding_body(item, run.guard_test), run.phase(self._seconds(item)):
-            yield
-        assert run.recorder
-        run.recorder.called = True
-        return None
+        with event_loop.guarding_body(item, run.guard_test), run.body_phase(self._seconds(item)):
+            return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_teardown(
@@ -128,10 +127,25 @@ class ItemRunner:
         if run := self._fixtures.run:
             if call.excinfo:
                 for error in leaves(call.excinfo.value):
-                    run.note(translate(error))
+                    self._note(run, error)
             elif report.failed:
                 run.note(PlanError(f"Another plugin failed the test: {report.longreprtext}"))
         return report
+
+    def _note(self, run: UnitRun, error: BaseException) -> None:
+        known, (fixture, ending) = translate(error), _compat.fixture_that_raised(error)
+        if fixture and ending and fixture.scope != "function":
+            run.note_shared(known)
+        elif (
+            fixture
+            and not ending
+            and isinstance(known, AssertionError)
+            and not reaches_the_part(self._item, fixture)
+        ):
+            said = f"The fixture {fixture.argname} failed without using the bench: {known}"
+            run.note(PlanError(said))
+        else:
+            run.note(known)
 
     def _seconds(self, item: pytest.Item) -> float:
         own = self._tests[item][1].timeout
@@ -176,11 +190,16 @@ class ItemRunner:
     ) -> list[pytest.TestReport]:
         """Run one test, and again for as long as it has retries. Return the last reports."""
         self._item, test = item, self._tests[item][1]
+        if nextitem not in self._tests or self._tests[nextitem][0] is not run.job:
+            nextitem = None  # so every fixture's teardown is judged with the part's last test
         self.runner.listener.test_began(test.name)
         while True:
             recorder, self._fixtures.run = run.start_test(test), run
             try:
                 reports = _compat.run_item(item, nextitem)
+                if run.will_retry():
+                    # Every fixture is set up afresh, since the part will lose what they gave it.
+                    self._tear_down_all(run)
             except (KeyboardInterrupt, pytest.exit.Exception):
                 run.note(Aborted("The session was stopped from inside a test."))
                 raise
@@ -189,8 +208,6 @@ class ItemRunner:
                 result = run.end_test()
             if result.outcome is not Outcome.RETRIED:
                 break
-            # Every fixture is set up afresh, since the part has lost what they gave it.
-            self._tear_down_all(run)
             _compat.forget_attempt(item)
             run.switch_off_for_retry()
             if run.over:
@@ -215,7 +232,8 @@ class ItemRunner:
             with run.phase(max(test.timeout for test in run.job.plan.tests), abortable=False):
                 _compat.tear_down_all(self._session)
         except BaseException as error:
-            run.errors += map(translate, leaves(error))
+            for each in leaves(error):
+                run.note_shared(translate(each))
         while self._adopted:
             _compat.replace_fixture_function(*self._adopted.popitem())
 

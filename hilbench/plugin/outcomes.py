@@ -24,6 +24,11 @@ def translate(error: BaseException) -> BaseException:
     if not _compat.raised_by_framework(error.__traceback__):
         return error if isinstance(error, AssertionError) else AssertionError(str(error))
     said = str(error).strip() or type(error).__name__
+    if said.startswith("async def functions are not natively supported"):
+        return PlanError(
+            "The test is hidden behind a decorator that is not async. "
+            "Let the decorator return an `async def` that awaits the test."
+        )
     if said.startswith("ScopeMismatch"):
         for name in NAMES:
             if f"function scoped fixture {name} " in said:

@@ -45,7 +45,8 @@ class Selection:
             return []
         if not self.chips and self._problem:
             raise self._problem
-        unselected, unopened = self._collected.unselected(items), self._collected.unopened()
+        unselected = self._collected.unselected(items)
+        unopened = self._collected.unopened() + self._collected.overlooked(selected)
         plans = []
         for chip in self.chips:
             if own := [item for item in selected if self._runs_on(item, chip)]:

@@ -1,5 +1,6 @@
 """A reading and its limits to a verdict."""
 
+import inspect
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import fields, is_dataclass
@@ -73,8 +74,9 @@ def judge_equal(
     parameter: str, found: object, expected: object, conditions: Conditions, detail: str = ""
 ) -> Measurement:
     """Whole numbers are stored as they are; anything else as 1 for equal and 0 for not."""
-    if unusable(found) or unusable(expected):
-        why = f"{found!r:.300} cannot be compared with {expected!r:.300}"
+    advice = _never_equal(_plain(found), _plain(expected))
+    if advice or unusable(found) or unusable(expected):
+        why = f"{found!r:.300} cannot be compared with {expected!r:.300}{advice}"
         return Measurement(
             parameter, None, Verdict.INVALID, conditions=conditions, kind="equal", detail=why
         )
@@ -112,6 +114,17 @@ def unusable(value: object) -> bool:
     if isinstance(value, Collection) and not isinstance(value, str):
         return any(map(unusable, value))
     return value is None
+
+
+def _never_equal(found: object, expected: object) -> str:
+    """Return advice if no part could make these two equal, or else ""."""
+    if isinstance(found, Reading) != isinstance(expected, Reading) and found != expected:
+        return ". Judge a reading with check(name, reading, low=, high=)"
+    if any(map(inspect.isawaitable, (found, expected))):
+        return ". Write `await` before the call"
+    if any(callable(each) and not isinstance(each, type) for each in (found, expected)):
+        return ". Call the function, and compare its result" if found != expected else ""
+    return ""
 
 
 def _plain(value: object) -> object:

@@ -115,6 +115,8 @@ class Supplies:
         """Takes voltages from `resolve`. VLCD moves first on the way down, last on the way up."""
         if self._signals_on:
             raise UsageError("The supplies cannot change while the bus is at test levels.")
+        if not (self._settled or self._rig.live):
+            raise RigError("The supplies have been switched off. Open the bench again.")
         if not self._settled:
             raise RigError(
                 "An earlier change of the supplies did not finish, so their levels are unknown. "

@@ -7,7 +7,7 @@ from hilbench.errors import BadSignal, HilbenchError, MissingRole, PartFault
 from hilbench.results.judge import describe
 from hilbench.results.records import Outcome, TestResult, Verdict
 from hilbench.run.check import Check, recorded
-from hilbench.run.misuse import place_of
+from hilbench.run.misuse.origin import place_of
 from hilbench.run.plan import PlannedTest
 from hilbench.run.stop_signals import Aborted, TimedOut
 
@@ -25,6 +25,7 @@ class Recorder:
         self.check = check
         self.errors: list[BaseException] = []
         self.called = False  # the test's body ran to its end
+        self.may_retry = True  # false once a fixture that spans several tests has failed
         self._began = time.perf_counter()
 
     def result(self) -> TestResult:
@@ -85,11 +86,16 @@ def explain(error: BaseException, subject: str = "The test") -> str:
     return f"{subject} raised {type(error).__name__}: {error}{place_of(error)}"
 
 
+def fails_the_part(error: BaseException) -> bool:
+    """Return whether this error is a verdict on the part, and not on the rig or the plan."""
+    return isinstance(error, PartFault | BadSignal | AssertionError)
+
+
 def _classify(error: BaseException) -> tuple[Outcome, str]:
     if isinstance(error, Aborted):
         return Outcome.ABORTED, str(error)
     if isinstance(error, MissingRole | Skipped):
         return Outcome.SKIPPED, str(error) or "skipped"
-    if isinstance(error, PartFault | BadSignal | AssertionError):
+    if fails_the_part(error):
         return Outcome.FAIL, str(error) or "an assertion failed"
     return Outcome.ERROR, explain(error)

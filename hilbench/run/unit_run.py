@@ -1,5 +1,6 @@
 """One unit's run. It is in the store before power-on, and gets its verdict only after power-off."""
 
+import asyncio
 import secrets
 import socket
 import time
@@ -33,11 +34,12 @@ from hilbench.rig.open_rig import OpenRig
 from hilbench.run.check import Check, Surroundings, recorded
 from hilbench.run.earlier_failures import earlier_failures
 from hilbench.run.job import Job
-from hilbench.run.misuse import MisuseDetector, NeverAwaited
+from hilbench.run.misuse.detector import MisuseDetector
+from hilbench.run.misuse.mistakes import Dropped, LeftRunning, NeverAwaited
+from hilbench.run.misuse.watched_bench import watch
 from hilbench.run.plan import PlannedTest
-from hilbench.run.recorder import Recorder, explain, leaves
+from hilbench.run.recorder import Recorder, explain, fails_the_part, leaves
 from hilbench.run.stop_signals import Aborted, Stopped, StopSignals, TimedOut
-from hilbench.run.watched import watch
 
 T = TypeVar("T")
 NOT_RUN = "not run, since the run had stopped"
@@ -134,8 +136,13 @@ class UnitRun:
         """
         assert self._unit
         if reset or not self._unit.powered:
+            if asyncio._get_running_loop():
+                raise PlanError(
+                    "The part cannot be made ready from inside async code. "
+                    "Name `dut` or `bench` as an argument, in place of `getfixturevalue`."
+                )
             self._stop.run(self._unit.make_ready())
-        return watch("bench", Bench(self._unit), self._misuse.note)
+        return watch("bench", Bench(self._unit), self._misuse.note_fault)
 
     def start_test(self, test: PlannedTest) -> Recorder:
         decision = cast(Decision, self.job.options.decision)
@@ -155,8 +162,16 @@ class UnitRun:
             with self._stop.phase(seconds, abortable=abortable):
                 yield
         except Stopped:
-            self._misuse.abandon_stubborn_tasks()
+            self._misuse.abandon_stubborn_work()
             raise
+
+    @contextmanager
+    def body_phase(self, seconds: float) -> Iterator[None]:
+        """Limit the time of a test's body, and record whether it ran to its end."""
+        assert self.recorder
+        with self.phase(seconds), self._misuse.test_body():
+            yield
+        self.recorder.called = True
 
     async def guard_fixture(self, work: Awaitable[T]) -> T:
         """Await a fixture's set-up or teardown, so that the present phase can cancel it."""
@@ -170,7 +185,34 @@ class UnitRun:
     def note(self, error: BaseException) -> None:
         """Record an error against the test in progress, or else against the run."""
         errors = self.recorder.errors if self.recorder else self.errors
-        errors += (self._blame_the_plan(each) or each for each in leaves(error))
+        for each in leaves(error):
+            if not (isinstance(each, AssertionError) and self._misuse.compared_a_coroutine(each)):
+                errors.append(self._blame_the_plan(each) or each)
+
+    def note_shared(self, error: BaseException) -> None:
+        """Record an error from the teardown of a fixture that spans several tests.
+
+        It may judge what earlier tests measured, so no retry of the present test can undo it.
+        """
+        if self.recorder:
+            self.recorder.may_retry = False
+        elif fails_the_part(error) and any(t.outcome is Outcome.FAIL for t in self.tests):
+            # A part that has failed may well fail in a teardown too. That is no rig error.
+            self.run.details["warnings"].append(f"A fixture's teardown failed too: {error}")
+            return
+        self.note(error)
+
+    def will_retry(self) -> bool:
+        """Return whether the attempt, as it stands, is to be followed by another."""
+        assert self.recorder
+        recorder = self.recorder
+        return (
+            recorder.may_retry
+            and self._retries_used < recorder.test.retries
+            # A shorted or wrong part is not powered again.
+            and all(isinstance(e, NoAck) for e in recorder.errors if isinstance(e, PartFault))
+            and recorder.result().outcome is Outcome.FAIL
+        )
 
     def end_test(self) -> TestResult:
         """Store the attempt. If its outcome is `retried`, power-cycle and run the test again."""
@@ -178,14 +220,9 @@ class UnitRun:
         test, errors = self.recorder.test, self.recorder.errors
         self._note_what_went_unseen(test)
         result, uses = self.recorder.result(), recorded(self.recorder.check).uses
-        self.recorder = None
+        retry, self.recorder = self.will_retry(), None
         faults = [error for error in errors if isinstance(error, PartFault)]
-        # A shorted or wrong part is not powered again.
-        if (
-            result.outcome is Outcome.FAIL
-            and self._retries_used < test.retries
-            and all(isinstance(fault, NoAck) for fault in faults)
-        ):
+        if retry:
             self._retries_used += 1
             name = attempt_name(test.name, self._retries_used)
             result = replace(result, name=name, outcome=Outcome.RETRIED)
@@ -296,11 +333,21 @@ class UnitRun:
         for reason in filter(None, lacks if self.recorder.called else ()):
             self.note(MissingRole(reason))
 
-    def _worth_telling(self, mistakes: list[BaseException]) -> list[BaseException]:
-        """Leave out the coroutines that were dropped only because the run was cut short."""
-        raised = self.recorder.errors if self.recorder else []
+    def _worth_telling(self, mistakes: list[BaseException]) -> Iterator[BaseException]:
+        """Leave out the mistakes that only follow from another error or from a failed part."""
+        raised = list(self.recorder.errors) if self.recorder else []
         cut_short = self.stopped or any(isinstance(e, Stopped | RigError) for e in raised)
-        return [each for each in mistakes if not (cut_short and isinstance(each, NeverAwaited))]
+        for each in mistakes:
+            if cut_short and isinstance(each, NeverAwaited | LeftRunning | Dropped):
+                continue
+            if isinstance(each, LeftRunning) and any(map(fails_the_part, raised)):
+                continue  # the test failed before it could wait
+            if isinstance(each, Dropped) and self.recorder:
+                # Where it cannot be what fails the part, it counts as if it had been raised.
+                failed = self.recorder.result().outcome is Outcome.FAIL
+                yield each.error if failed or isinstance(each.error, MissingRole) else each
+            else:
+                yield each
 
     def _blame_the_plan(self, error: BaseException) -> PlanError | None:
         """A part need not work at a supply that its datasheet does not allow."""

@@ -6,18 +6,26 @@ from benchmarks.harness import run_trial
 from tests.processes import PYTEST, call, stored_runs, write_plan
 
 HELPERS = """
-import concurrent.futures, contextlib, threading, warnings
+import concurrent.futures, contextlib, multiprocessing.pool, threading, warnings
+from hilbench.errors import MissingRole, NoAck
 kept = []
 def boom(*_): raise RuntimeError("over temperature")
 async def fails(): assert False, "over temperature"
 async def helper(check): check("x", 3, high=2)
+async def refused(): raise NoAck("expected")
+async def later(work): await asyncio.sleep(0.01); await work()
+async def sweep():
+    try: yield 1
+    finally: await later(fails)
+@contextlib.asynccontextmanager
+async def unchanged(): yield
 """
 POOL = "concurrent.futures.ThreadPoolExecutor()"
 LOOP = "asyncio.get_running_loop()"
 NAP = "await asyncio.sleep(0.05)"
 
 
-def trial(tmp_path, body, fixture="yield", scope="function"):
+def trial(tmp_path, body, fixture="yield", scope="function", sim=()):
     def indented(lines):
         return "".join(f"    {line}\n" for line in lines.split("; "))
 
@@ -25,7 +33,12 @@ def trial(tmp_path, body, fixture="yield", scope="function"):
         f"{HELPERS}@pytest.fixture(scope='{scope}')\nasync def own():\n{indented(fixture)}"
         f"async def test_it(own, dut, bench, check):\n    check('x', 1, high=2)\n{indented(body)}"
     )
-    return run_trial("CN91C4S48", "wiring=minimal", plan=str(write_plan(tmp_path, text)))
+    return run_plan(tmp_path, text, *sim)
+
+
+def run_plan(tmp_path, text, *sim):
+    plan = str(write_plan(tmp_path, text))
+    return run_trial("CN91C4S48", "wiring=minimal", "realism=ideal", *sim, plan=plan)
 
 
 @pytest.mark.parametrize(
@@ -65,6 +78,12 @@ def test_any_coroutine_that_is_never_awaited(tmp_path, body):
         f"task = asyncio.create_task(fails()); {NAP}; task.cancel()",
         f"kept.append(asyncio.gather(fails())); {NAP}",
         f"asyncio.create_task(asyncio.sleep(0)).add_done_callback(boom); {NAP}",
+        "await asyncio.gather(fails(), return_exceptions=True)",
+        f"with contextlib.suppress(NoAck): await asyncio.gather(refused(), later(fails)); {NAP}",
+        f"asyncio.shield(later(fails)).cancel(); {NAP}",
+        f"asyncio.run_coroutine_threadsafe(fails(), {LOOP}); {NAP}",
+        "async for _ in sweep(): break",
+        "pool = multiprocessing.pool.ThreadPool(1); pool.apply_async(boom); pool.close()",
     ],
 )
 def test_any_exception_that_nothing_waits_for(tmp_path, body):
@@ -74,7 +93,9 @@ def test_any_exception_that_nothing_waits_for(tmp_path, body):
 
 
 @pytest.mark.parametrize("scope", ["function", "session"])
-@pytest.mark.parametrize("ending", ["pass", "task.cancel()"])
+@pytest.mark.parametrize(
+    "ending", ["pass", "task.cancel()", "await asyncio.gather(task, return_exceptions=True)"]
+)
 def test_a_fixtures_task_that_fails(tmp_path, scope, ending):
     ran = trial(tmp_path, NAP, f"task = asyncio.create_task(fails()); yield; {ending}", scope)
     assert (ran.run.verdict, "over temperature" in ran.run.message) == ("error", True)
@@ -90,6 +111,23 @@ def test_a_fixtures_task_that_fails(tmp_path, scope, ending):
         "task = asyncio.create_task(fails()); "
         "await asyncio.wait([task], return_when='FIRST_EXCEPTION'); assert task.exception()",
         "helper(check).close()",
+        "with pytest.raises(NoAck): await bench.together(refused(), later(refused))",
+        f"with pytest.raises(NoAck): await asyncio.gather(refused(), later(refused)); {NAP}",
+        "with pytest.raises(NoAck): await asyncio.shield(later(refused))",
+        "task = asyncio.create_task(refused()); "
+        "await asyncio.gather(task, return_exceptions=True); assert task.exception()",
+        "task = asyncio.create_task(asyncio.sleep(9)); task.cancel(); "
+        "await asyncio.gather(task, return_exceptions=True)",
+        "with pytest.raises(ExceptionGroup):;     async with asyncio.TaskGroup() as group: "
+        "group.create_task(refused())",
+        f"job = asyncio.run_coroutine_threadsafe(later(refused), {LOOP}); "
+        "assert await asyncio.to_thread(job.exception)",
+        "pool = multiprocessing.pool.ThreadPool(1); "
+        "with pool, pytest.raises(RuntimeError): pool.apply_async(boom).get()",
+        "try: await bench.sda_low_voltage(); except MissingRole: pass",
+        "done = threading.Event(); threading.Thread(target=done.wait).start(); done.set()",
+        f"{LOOP}.call_later(9, print); {LOOP}.call_later(9, check, 'x', 3).cancel()",
+        "async with unchanged(): sweep = list; sweep()",
         "asyncio.create_task(asyncio.sleep(9)).cancel()",
     ],
 )
@@ -101,6 +139,13 @@ def test_what_the_plan_handles_is_no_mistake(tmp_path, body):
     ("body", "said"),
     [
         ("bench.bus.fastest()", "Write `with bench.bus.fastest():`"),
+        ("sweep()", "sweep() did nothing"),
+        ("unchanged()", "unchanged() did nothing"),
+        ("def steps(): yield; steps()", "steps() did nothing"),
+        (f"{LOOP}.call_later(9, lambda: check('x', 3, high=2))", "`call_later`"),
+        ("threading.Thread(target=time.sleep, args=[3], daemon=True).start()", "a thread running"),
+        ("check.equal('v', await bench.rail_voltage(), pytest.approx(3.3, abs=1))", "low=, high="),
+        ("check.equal('r', dut.read_registers, 0)", "Call the function"),
         ("await bench.set_supplies(1.7); await dut.display_on()", "not to blame"),
     ],
 )
@@ -139,6 +184,116 @@ def test_what_pytest_itself_refuses(tmp_path, head, said):
 @pytest.mark.parametrize("body", ["pytest.fail('bad')", "with pytest.raises(OSError): pass"])
 def test_the_plans_own_failure_is_still_the_parts(tmp_path, body):
     assert trial(tmp_path, body).run.verdict == "fail"
+
+
+RATE = "bench.frame_frequency()"
+
+
+@pytest.mark.parametrize(
+    ("body", "verdict"),
+    [
+        (f"await asyncio.gather({RATE}, return_exceptions=True)", "error"),
+        (f"try: await {RATE}; except Exception: pass", "error"),
+        (f"with contextlib.suppress(Exception): await {RATE}", "error"),
+        (f"await asyncio.gather({RATE}, refused())", "fail"),
+        (f"await bench.together({RATE}, refused())", "fail"),
+        (f"raise (await asyncio.gather({RATE}, return_exceptions=True))[0]", "fail"),
+        (
+            f"from hilbench.errors import BadSignal; try: await {RATE}; except BadSignal: pass",
+            "pass",
+        ),
+        ("await asyncio.gather(bench.sda_low_voltage(), return_exceptions=True)", "partial"),
+        ("try: bench.require('pin'); except Exception as error: print(error)", "partial"),
+    ],
+)
+def test_a_fault_passes_only_where_the_plan_names_it(tmp_path, body, verdict):
+    ran = trial(tmp_path, f"await dut.display_on(); {body}", sim=["open_pin=COM0"])
+    assert ran.run.verdict == verdict, ran.complaints
+
+
+@pytest.mark.parametrize(
+    ("fixture", "body"),
+    [
+        ("threading.Thread(target=time.sleep, args=[9], daemon=True).start(); yield", "pass"),
+        (
+            "end = threading.Event(); yield lambda: threading.Thread(target=end.wait).start(); "
+            "end.set()",
+            "own()",
+        ),
+    ],
+)
+def test_a_wider_fixtures_thread_may_outlive_a_test(tmp_path, fixture, body):
+    text = f"""{HELPERS}
+@pytest.fixture(scope="module")
+def own(): {fixture}
+def test_one(own, check): check("x", 1, high=2); {body}
+def test_two(own, check): check("x", 1, high=2)
+"""
+    assert run_plan(tmp_path, text).run.verdict == "pass"
+
+
+@pytest.mark.parametrize(("ending", "verdict"), [("pass", "error"), ("task.cancel()", "pass")])
+def test_a_fixtures_task_that_has_yet_to_check(tmp_path, ending, verdict):
+    text = f"""
+    @pytest.fixture
+    async def monitor(check):
+        async def watch(): await asyncio.sleep(9); check("x", 3, high=2)
+        task = asyncio.create_task(watch()); yield; {ending}
+    async def test_it(monitor, check): check("x", 1, high=2)
+    """
+    assert run_plan(tmp_path, text).run.verdict == verdict
+
+
+@pytest.mark.parametrize(("asks", "verdict"), [("", "error"), ("chip", "error"), ("lit", "fail")])
+def test_an_assert_in_set_up_fails_the_part_only_if_it_has_the_bench(tmp_path, asks, verdict):
+    text = f"""
+    @pytest.fixture(scope="module")
+    async def lit(shared_bench): await shared_bench.dut.display_on()
+    @pytest.fixture
+    def golden({asks}): assert False
+    async def test_it(dut, golden, check): check("x", 1, high=2)
+    """
+    assert run_plan(tmp_path, text).run.verdict == verdict
+
+
+def test_an_assert_on_a_coroutine_is_neither_failed_nor_retried(tmp_path):
+    text = "@pytest.mark.hil(retries=1)\nasync def test_it(dut): assert dut.read_cells(0, 1) == [0]"
+    (test,) = run_plan(tmp_path, text).tests
+    assert (test.outcome, test.message.count("\n")) == ("error", 0)
+    assert "Write `await bench.dut.read_cells()`" in test.message
+
+
+def test_an_async_setup_method_gets_advice_that_can_be_followed(tmp_path):
+    text = """
+    class TestIt:
+        async def setup_method(self): ...
+        async def test_it(self, check): check("x", 1, high=2)
+    """
+    assert "Do async set-up in a fixture" in run_plan(tmp_path, text).run.message
+
+
+PASSES = "def test_a(check): check('x', 1, high=2)\n"
+MARKED = f"import pytest\npytestmark = pytest.mark.hil\n{PASSES}"
+
+
+@pytest.mark.parametrize(
+    ("files", "more", "missing"),
+    [
+        ({"standby.py": MARKED}, "", ["standby.py"]),
+        ({"build/test_b.py": MARKED}, "", ["build/test_b.py"]),
+        ({}, f"class StandbyTests:\n    {PASSES}", ["StandbyTests"]),
+        ({}, "def helper():\n    def test_inner(check): ...", ["test_inner"]),
+        ({}, "@pytest.fixture\ndef test_b(check): ...", ["test_b"]),
+        ({"helpers.py": "def test_pattern(check): ...", "build/lib/test_b.py": MARKED}, "", []),
+        ({}, f"class Shared:\n    {PASSES}class TestIt(Shared): ...", []),
+        ({}, "@pytest.fixture\ndef test_b(check): ...\ndef helper(test_b): ...", []),
+    ],
+)
+def test_a_test_that_pytest_passes_over_is_missing(tmp_path, files, more, missing):
+    write(tmp_path, {"test_plan.py": MARKED + more, **files})
+    ran = run_trial("CN91C4S48", "wiring=minimal", "realism=ideal", plan=str(tmp_path))
+    assert [test.name for test in ran.tests if test.outcome != "pass"] == missing
+    assert ran.run.verdict == ("partial" if missing else "pass")
 
 
 RIG = ["--hil-rig=sim", "--hil-sim=wiring=minimal", "--hil-strict"]

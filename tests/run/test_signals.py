@@ -48,6 +48,7 @@ MOMENTS = {
     "set-up": {"setup": "here(); await asyncio.sleep(99)"},
     "query": {"call": "here()\n    while True: await bench.supply_current()"},
     "blocked": {"call": "here(); time.sleep(99)"},
+    "thread": {"call": "here(); await asyncio.to_thread(time.sleep, 999)"},
     "stubborn": {
         "call": "here()\n    try: await asyncio.sleep(99)\n    except BaseException: pass"
     },
@@ -75,6 +76,8 @@ def begin(folder, command, moment, **options):
         (RUN, "query", [signal.SIGTERM], 143),
         (RUN, "query", [signal.SIGINT] * 3, 130),
         (RUN, "blocked", [signal.SIGTERM], 143),
+        (RUN, "thread", [signal.SIGINT], 130),
+        (PLAIN, "thread", [signal.SIGTERM], 2),
         (RUN, "stubborn", [signal.SIGINT], 130),
         (RUN, "teardown", [signal.SIGTERM] * 3, 143),
         (RUN, "test levels", [signal.SIGINT], 130),
@@ -170,3 +173,20 @@ def test_a_test_that_blocks_the_event_loop_is_stopped(tmp_path, hang):
     with served(tmp_path, "wiring=minimal") as rig:
         code, output = call(RUN, tmp_path)
         assert (code, "did not end within 1 s" in output, rig.state()) == (3, True, SAFE), output
+
+
+@pytest.mark.parametrize(
+    ("wait", "said"),
+    [
+        ("await asyncio.to_thread(time.sleep, 999)", "did not end within"),
+        ("asyncio.get_running_loop().run_in_executor(None, time.sleep, 999)", "a job running"),
+        ("import threading; threading.Timer(999, print).start()", "a thread running"),
+    ],
+)
+def test_a_thread_that_never_ends_does_not_keep_the_process(tmp_path, wait, said):
+    seconds = 1 if "await" in wait else 60
+    test = f"async def test_it(check): check('x', 1, high=2); {wait}"
+    write_plan(tmp_path, f"@pytest.mark.hil(timeout={seconds})\n{test}")
+    sim = ["--rig=sim", "--chip=CN91C4S48", "--sim=wiring=minimal"]
+    code, output = call([*HILBENCH, "run", *sim, "--plan=test_plan.py"], tmp_path)
+    assert (code, said in output) == (3, True), output

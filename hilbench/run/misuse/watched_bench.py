@@ -1,14 +1,12 @@
-"""The `dut` and `bench` that a test holds. They report a rig fault even if the test catches it."""
+"""The `dut` and `bench` that a test holds. They report a fault even if the test catches it."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from hilbench.bench.bus import Bus
 from hilbench.chips.driver import LcdDriver
-from hilbench.errors import PlanError, RigError, SupplyInCompliance
-from hilbench.instruments.extra import ExtraInstrument
+from hilbench.errors import HilbenchError, MissingRole, PlanError
 
 T = TypeVar("T")
 Report = Callable[[BaseException], None]
@@ -29,11 +27,13 @@ class _Watched:
         owner, target, report = self._watched
         name, value = f"{owner}.{attribute}", getattr(target, attribute)
         if inspect.iscoroutinefunction(value):
-            return functools.partial(_call, name, value, report)
+            return _Method(name, value, report)
         if isinstance(value, Bus | LcdDriver):
             return _Watched(name, value, report)
         if attribute == "instrument":
-            return lambda called: watch(called, cast(ExtraInstrument, value(called)), report)
+            return lambda called: watch(called, _asking(value, report, called), report)
+        if attribute == "require":
+            return lambda *needs: _asking(value, report, *needs)
         if statement := _CONTEXT_MANAGERS.get(name.removeprefix("bench.")):
             unused = PlanError(f"{name}() did nothing. Write `{statement} {name}():`.")
             return lambda *given, **named: _Block(value(*given, **named), unused, report)
@@ -43,11 +43,32 @@ class _Watched:
         return dir(self._watched[1])
 
 
+class _Method:
+    """An async method of the bench. A failed assertion shows it by its name."""
+
+    def __init__(self, name: str, method: Any, report: Report) -> None:
+        self._bound = name, method, report
+
+    def __call__(self, *given: Any, **named: Any) -> Any:
+        return _call(*self._bound, *given, **named)
+
+    def __repr__(self) -> str:
+        return self._bound[0]
+
+
+def _asking(method: Any, report: Report, *needs: str) -> Any:
+    try:
+        return method(*needs)
+    except MissingRole as fault:
+        report(fault)
+        raise
+
+
 def _call(name: str, method: Any, report: Report, /, *given: Any, **named: Any) -> Any:
     async def call() -> Any:
         try:
             return await method(*given, **named)
-        except (RigError, SupplyInCompliance) as fault:
+        except HilbenchError as fault:
             report(fault)
             raise
 

@@ -1,0 +1,109 @@
+"""Reads a plan's source for tests and checks that can never run. Python says nothing of them."""
+
+import ast
+import contextlib
+import functools
+import inspect
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+from hilbench.errors import PlanError
+
+FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+Function = ast.FunctionDef | ast.AsyncFunctionDef
+_MANAGERS = {"contextmanager", "asynccontextmanager"}
+
+
+def parsed(path: Path) -> ast.Module:
+    """Return a file's syntax tree, which is empty if the file cannot be read."""
+    try:
+        return ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return ast.Module([], [])
+
+
+def arguments(function: Function) -> set[str]:
+    """Return the names of a function's arguments."""
+    return {each.arg for each in (*function.args.args, *function.args.kwonlyargs)}
+
+
+def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Yield what looks like a test in this file, is not collected, and is used by nothing."""
+    tree = parsed(path)
+    fields = ("id", "attr", "arg", "value")
+    mentions = (getattr(node, field, None) for node in ast.walk(tree) for field in fields)
+    used = {each for each in mentions if isinstance(each, str)}
+    for node in tree.body:
+        if isinstance(node, FUNCTIONS) and node.name not in {*collected, *used}:
+            named = any(isinstance(each, ast.Call) for each in node.decorator_list)
+            if _looks_like_a_test(node) and not named:  # a fixture may be renamed, or autouse
+                yield node.name, "named like a test, but pytest does not take it for one"
+        elif isinstance(node, ast.ClassDef) and node.name not in {*collected, *used}:
+            # Another file may inherit from it.
+            base = node.name.startswith("_") or "Base" in node.name or "Mixin" in node.name
+            if not base and any(map(_looks_like_a_test, node.body)):
+                yield node.name, "has tests, but pytest takes only classes named Test…"
+    for outer in (node for node in ast.walk(tree) if isinstance(node, FUNCTIONS)):
+        for inner in (node for node in outer.body if isinstance(node, FUNCTIONS)):
+            if _looks_like_a_test(inner) and inner.name not in used:
+                yield inner.name, f"indented into {outer.name}, so it never runs"
+
+
+def refuse_idle_calls(item: pytest.Item) -> None:
+    """Raise PlanError if the test, or a helper in its file, calls a generator and drops it."""
+    if isinstance(item, pytest.Function) and item.module:
+        for owner, call in _idle_calls(item.path, item.module):
+            if owner == item.originalname or not owner.startswith("test"):
+                raise PlanError(
+                    f"{ast.unparse(call.func)}() did nothing ({item.path.name}, line "
+                    f"{call.lineno}). It yields, so use it in a `for` or a `with` statement."
+                )
+
+
+def _looks_like_a_test(node: ast.AST) -> bool:
+    return (
+        isinstance(node, FUNCTIONS) and node.name.startswith("test") and "check" in arguments(node)
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.Call]]:
+    """Return each statement that only calls a generator, with the function that it is in."""
+    top = parsed(path).body
+    members = [each for node in top if isinstance(node, ast.ClassDef) for each in node.body]
+    return [
+        (function.name, node.value)
+        for function in (*top, *members)
+        if isinstance(function, FUNCTIONS)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Expr)
+        and isinstance(node.value, ast.Call)
+        and _yields(node.value.func, function, module)
+    ]
+
+
+def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:
+    """Return whether the callee is, for certain, a generator or a context manager made of one."""
+    first, *rest = ast.unparse(callee).split(".")
+    for node in ast.walk(caller):
+        if isinstance(node, FUNCTIONS) and node.name == first and not rest:
+            decorators = {ast.unparse(each).split(".")[-1] for each in node.decorator_list}
+            return decorators <= _MANAGERS and _has_yield(node)
+        stored = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id == first
+        if stored or (isinstance(node, ast.arg) and node.arg == first):
+            return False
+    target = vars(module).get(first)
+    for name in rest:
+        target = vars(target).get(name) if isinstance(target, ModuleType) else None
+    if not inspect.isfunction(target):
+        return False
+    manager = target.__globals__ is vars(contextlib) and target.__code__.co_name == "helper"
+    return manager or inspect.isgeneratorfunction(target) or inspect.isasyncgenfunction(target)
+
+
+def _has_yield(node: ast.AST) -> bool:
+    inner = (each for each in ast.iter_child_nodes(node) if not isinstance(each, FUNCTIONS))
+    return isinstance(node, ast.Yield | ast.YieldFrom) or any(map(_has_yield, inner))
