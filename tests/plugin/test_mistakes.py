@@ -273,6 +273,7 @@ def test_an_async_setup_method_gets_advice_that_can_be_followed(tmp_path):
 
 
 PASSES = "def test_a(check): check('x', 1, high=2)\n"
+METHOD = PASSES.replace("(check)", "(self, check)")
 MARKED = f"import pytest\npytestmark = pytest.mark.hil\n{PASSES}"
 
 
@@ -281,11 +282,11 @@ MARKED = f"import pytest\npytestmark = pytest.mark.hil\n{PASSES}"
     [
         ({"standby.py": MARKED}, "", ["standby.py"]),
         ({"build/test_b.py": MARKED}, "", ["build/test_b.py"]),
-        ({}, f"class StandbyTests:\n    {PASSES}", ["StandbyTests"]),
+        ({}, f"class StandbyTests:\n    {METHOD}", ["StandbyTests"]),
         ({}, "def helper():\n    def test_inner(check): ...", ["test_inner"]),
         ({}, "@pytest.fixture\ndef test_b(check): ...", ["test_b"]),
         ({"helpers.py": "def test_pattern(check): ...", "build/lib/test_b.py": MARKED}, "", []),
-        ({}, f"class Shared:\n    {PASSES}class TestIt(Shared): ...", []),
+        ({}, f"class Shared:\n    {METHOD}class TestIt(Shared): ...", []),
         ({}, "@pytest.fixture\ndef test_b(check): ...\ndef helper(test_b): ...", []),
     ],
 )

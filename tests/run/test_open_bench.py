@@ -34,6 +34,8 @@ async def test_it_measures_inside_a_running_loop():
         assert (bench.chip.name, bench.supplies.vdd) == ("CN91C4S48", 3.3)
     with pytest.raises(RigError):
         await bench.supply_current()
+    with pytest.raises(RigError, match="Open the bench again"):
+        await bench.set_supplies(3.3)
 
 
 @pytest.mark.parametrize(

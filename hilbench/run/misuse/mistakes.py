@@ -51,11 +51,8 @@ def never_awaited(coroutine: Any) -> NeverAwaited:
     name = coroutine.__qualname__.rpartition("<locals>.")[2]
     origin = [(file, line) for file, line, _ in coroutine.cr_origin or ()]
     advice = f"Write `await {name}()`, in an async def."
-    if any(Path(file).parent.name == "_pytest" for file, _ in origin):
-        advice = (
-            "pytest calls it without `await`. Do async set-up in a fixture, and give an async "
-            "test only decorators that are async too."
-        )
+    if origin and Path(origin[0][0]).parent.name == "_pytest":
+        advice = "pytest calls it without `await`. Do async set-up in a fixture."
     return NeverAwaited(f"{name}() was never awaited{place(origin)}. {advice}")
 
 
