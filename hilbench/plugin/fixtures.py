@@ -68,7 +68,8 @@ def uses_the_bench(item: pytest.Item) -> bool:
 def reaches_the_part(item: pytest.Item, fixture: pytest.FixtureDef[Any]) -> bool:
     """Return whether a fixture has the bench, itself or through the fixtures that it asks for."""
     definitions = _compat.fixture_definitions(item)
-    reached, waiting = set(), [fixture]
+    reached: set[str] = set()
+    waiting = [fixture]
     while waiting:
         each = waiting.pop()
         code = getattr(inspect.unwrap(each.func), "__code__", None)

@@ -190,7 +190,7 @@ class ItemRunner:
     ) -> list[pytest.TestReport]:
         """Run one test, and again for as long as it has retries. Return the last reports."""
         self._item, test = item, self._tests[item][1]
-        if nextitem not in self._tests or self._tests[nextitem][0] is not run.job:
+        if not (nextitem and nextitem in self._tests and self._tests[nextitem][0] is run.job):
             nextitem = None  # so every fixture's teardown is judged with the part's last test
         self.runner.listener.test_began(test.name)
         while True:

@@ -182,7 +182,7 @@ class MisuseDetector:
             await asyncio.wait(closing, timeout=_CLOSING_TIME)
 
     def _close_generator(self, usual: Any, loop: Any, generator: Any) -> None:
-        if serving() or loop is not asyncio._get_running_loop():
+        if serving() or asyncio._get_running_loop() != loop:
             usual(loop, generator)
         else:
             # It is no task of the test's own, so it is not cancelled with them.
