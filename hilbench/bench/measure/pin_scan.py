@@ -1,6 +1,7 @@
 """Looks at every pin that the rig reaches, with every pixel in both states."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -134,21 +135,23 @@ class PinScanner:
     def _levels(self, cases: list[_Case], looks: list[list[Look]]) -> dict[str, Reading]:
         """Return each pin's largest distance from its ideal, in any case."""
         usual = common_rails(rails_of([*looks[0], *looks[1]]))
-        errors: dict[str, dict[_Case, tuple[float, PinView]]] = {}
+        scaled: dict[str, list[tuple[_Case, Look]]] = defaultdict(list)
         for case, own in zip(cases, looks, strict=True):
             common = common_rails(rails_of(own)) if case.mode.get("evr") else usual
             for look in own:
                 rails = common.get(look.channel)
-                view = replace(look.view, rails=(rails.bottom, rails.span)) if rails else look.view
-                error, before = pin_faults.deviation(view.shares, look.ideal), errors.get(look.pin)
-                worst = max((error, view), (before or {}).get(case, (0, view)), key=lambda e: e[0])
-                errors.setdefault(look.pin, {})[case] = worst
+                view = replace(look.view, rails=rails and (rails.bottom, rails.span))
+                scaled[look.pin].append((case, replace(look, view=view)))
         readings = {}
         for pin in self._wiring.probed:
-            error, view = max(errors[pin].values(), key=lambda each: each[0])
-            wrong = [case for case in cases if errors[pin][case][0] > 2 * _SUSPECT]
-            words = wrong[0].words if len(wrong) == 1 else ""
-            readings[pin] = _level_reading(view, error, f"{pin} is wrong{words}" * bool(wrong))
+            seen = np.stack([look.view.shares for _, look in scaled[pin]])
+            wanted = np.stack([look.ideal for _, look in scaled[pin]])
+            errors = np.abs(seen - wanted).max(axis=(1, 2))
+            case, look = scaled[pin][errors.argmax()]
+            note = pin_faults.explain(pin, {pin: seen}, {pin: wanted})
+            if note and np.sum(errors > _SUSPECT) == 1 and case.words:
+                note = f"{pin} is wrong{case.words}"
+            readings[pin] = _level_reading(look.view, float(errors.max()), note)
         return readings
 
     async def _with_faults_named(self, found: dict[str, Reading]) -> list[Reading]:
