@@ -328,7 +328,10 @@ class Bench:
         return self._current(*(each for role, each in rails.items() if feeds or role == "vdd"))
 
     def _current(self, *rails: Current) -> Reading:
-        return supply_reading(rails, self._unit.supply_conditions(), self._state())
+        # The limits for VLCD = VDD hold. What VLCD lacks of that is in the uncertainty.
+        vlcd = round(self.supplies.vlcd + self._unit.supplies.vlcd_shortfall, 6)
+        state = {**self._state(), "vlcd": vlcd}
+        return supply_reading(rails, self._unit.supply_conditions(), state)
 
     def _judged_current(self, parameter: str, *rails: Current) -> Reading:
         """Under the datasheet's conditions, the wiring must not drown the part's own current."""

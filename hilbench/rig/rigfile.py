@@ -249,9 +249,7 @@ class RigFile(Section):
 
     def roles_of(self, instrument: str) -> list[str]:
         roles = [name for name, role in self.roles.sources.items() if role.instrument == instrument]
-        roles += [
-            f"{n}.meter" for n, r in self.roles.sources.items() if r.meter == instrument
-        ]
+        roles += [f"{n}.meter" for n, r in self.roles.sources.items() if r.meter == instrument]
         roles += ["scope"] * (self.roles.scope == instrument)
         roles += ["switch"] * (instrument in self.roles.switch)
         return roles + ["extra"] * (instrument in self.roles.extra)

@@ -69,6 +69,19 @@ class Supplies:
             vlcd = max(min(vlcd, round(vdd - self._gap, 6)), 0.0)
         return vdd, vlcd
 
+    @property
+    def vlcd_shortfall(self) -> float:
+        """Return how much further than with SMUs VLCD is held under a VDD that it should equal."""
+        held = "vlcd" in self.rails and self.vlcd == round(self.vdd - self._gap, 6)
+        return self._gap - SOURCE_GAP if held else 0.0
+
+    def level_doubt(self, role: str, amps: float) -> float:
+        """Return the share by which a supply and its shunt may leave a rail off its level."""
+        if role not in self._metered or not (volts := max(self.vdd, getattr(self, role))):
+            return 0.0
+        drop = abs(amps) * self._metered[role].base.ohms
+        return (self._error(role, volts) + drop + self.vlcd_shortfall * (role == "vlcd")) / volts
+
     def out_of_range(self, *, display: bool) -> str:
         """Name the rail that was set too low for the part's logic, or for its display too."""
         supply = self._chip.supply

@@ -195,6 +195,8 @@ class CurrentMeter:
         return Current(amps, BOUND_TO_UNCERTAINTY * doubt)
 
     def _corrected(self, role: str, current: Current) -> Current:
+        # The part's current goes about with its supply, which is not quite what was asked for.
+        current = current.less(0.0, current.amps * self._supplies.level_doubt(role, current.amps))
         taken = Current(0.0, 0.0)
         if role in self._baseline:
             # Leakage was taken at the nominal supply, and is mostly resistive.

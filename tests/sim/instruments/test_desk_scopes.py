@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hilbench.sim.instruments import DESK_SCOPE_MODELS, leftovers
+from hilbench.sim.instruments import leftovers
 
 HD, XE = "siglent-sds800x", "siglent-sds1000x"
 
@@ -120,7 +120,7 @@ def test_a_50_ohm_input_leaves_nothing_of_a_probed_signal(lab):
     assert swings == approx([3 * 7500 / 256, 0], abs=4)
 
 
-@pytest.mark.parametrize("model", DESK_SCOPE_MODELS)
+@pytest.mark.parametrize("model", [HD, XE, "rigol-dho1000", "rigol-dho4000"])
 @pytest.mark.parametrize("channels", [2, 4])
 def test_every_leftover_is_a_valid_command(lab, monkeypatch, model, channels):
     for name, share in {"ERROR": 0, "REPLY": 0, "BLOCK": 0, "STATE": 0.7}.items():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hilbench.sim.instruments import SCOPE_MODELS, Fault
+from hilbench.sim.instruments import Fault
 from tests.sim.instruments.fakes import WallClock
 
 KEYSIGHT, DS1000Z, DHO = "keysight-infiniivision", "rigol-ds1000z", "rigol-dho"
@@ -13,7 +13,7 @@ SETUP = {
     DS1000Z: ":CHAN1:OFFS -1.5;:ACQ:MDEP 12000;:WAV:STOP 12000;MODE RAW",
     DHO: ":CHAN1:OFFS -1.5;:ACQ:MDEP 10k;:WAV:STOP 10000;MODE RAW;FORM WORD",
 }
-every_model = pytest.mark.parametrize("model", SCOPE_MODELS)
+every_model = pytest.mark.parametrize("model", list(SETUP))
 rigols = pytest.mark.parametrize("model", [DS1000Z, DHO])
 
 
