@@ -144,7 +144,7 @@ class I2cMaster:
             raise RigError(
                 f"SDA is stuck low{self.situation}. The cause may be the part or the rig. Take "
                 "the part out: if SDA stays low, check the pull-up, its supply and the wiring, "
-                "and that the SMUs of roles.vdd and roles.vlcd are not swapped."
+                "and that the sources of roles.vdd and roles.vlcd are not swapped."
             )
         if kind is Reply.IDLE and not pins & SCL:
             raise RigError(f"SCL is stuck low{self.situation}. Check AD0's pull-up and wiring.")

@@ -5,6 +5,7 @@ import shlex
 import signal
 import sys
 from contextlib import closing
+from xml.etree import ElementTree
 
 import pytest
 from typer.testing import CliRunner
@@ -14,7 +15,7 @@ from hilbench.cli.app import app
 from hilbench.cli.rig.init import init
 from hilbench.doctor.plans import BUNDLED, what_tests_lack
 from hilbench.errors import UsageError
-from hilbench.rig.setup import prepare
+from hilbench.rig.setup import parse_rig, prepare
 from hilbench.run.options import Options
 from tests.doctor.sessions import S35, S96
 from tests.processes import HILBENCH, PYTEST, call, finish, served, start, stored_runs, wait_for
@@ -129,3 +130,42 @@ def test_init_into_a_file_is_a_usage_error(tmp_path):
     (tmp_path / "notes").write_text("mine", encoding="utf-8")
     with pytest.raises(UsageError, match="cannot be written"):
         init(tmp_path / "notes")
+
+
+@pytest.mark.parametrize(
+    ("options", "ports"),
+    [
+        ({"supply": "rigol-dp800", "dmm": "Keithley-DMM6500"}, {"psu": "5555", "dmm": "5025"}),
+        ({"smu": "keithley2600", "scope": "rigol-dho4000"}, {"smu": "5025", "scope": "5555"}),
+    ],
+)
+def test_init_writes_the_rig_file_and_drawing_of_the_named_instruments(tmp_path, options, ports):
+    init(tmp_path, **options)
+    rig = parse_rig((tmp_path / "rig.toml").read_text(encoding="utf-8"), "rig.toml")
+    found = {name: each.resource.split("::")[2] for name, each in rig.instruments.items()}
+    assert found == {"scope": "5025"} | ports
+    assert rig.roles.vdd.meter == ("dmm" if "dmm" in options else None)
+    labels = "".join(ElementTree.parse(tmp_path / "wiring.svg").getroot().itertext())
+    assert ("SMU" in labels, "DMM in series" in labels) == ("smu" in options, "dmm" in options)
+
+
+def test_init_asks_on_a_terminal_until_an_answer_is_valid(tmp_path, monkeypatch):
+    monkeypatch.setattr("hilbench.cli.rig.init._on_terminal", lambda: True)
+    result = CliRunner().invoke(app, ["init", str(tmp_path)], input="9\n6\n2\n7\n")
+    assert "Give a number from 1 to 6." in result.output
+    text = (tmp_path / "rig.toml").read_text(encoding="utf-8")
+    assert all(model in text for model in ("E36300", "34465A", "SDS1000X-E"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"supply": "rigol-dp800"}, "both --supply and --dmm"),
+        ({"smu": "keithley2450", "dmm": "keysight-34461a"}, "either --smu"),
+        ({"scope": "siglent-sds800"}, "siglent-sds800x"),
+    ],
+)
+def test_init_refuses_instruments_that_make_no_rig(tmp_path, options, message):
+    with pytest.raises(UsageError, match=message):
+        init(tmp_path, **options)
+    assert not list(tmp_path.iterdir())

@@ -35,6 +35,12 @@ class Lab:
     def smu(self, model, loads, **options):
         return self._serve(virtual.serve_smu, model, loads[: virtual.SMU_CHANNELS[model]], options)
 
+    def supply(self, model, loads, **options):
+        return self._serve(virtual.serve_supply, model, loads, options)
+
+    def dmm(self, model, circuit, **options):
+        return self._serve(virtual.serve_dmm, model, circuit, options)
+
     def scope(self, model, signals, **options):
         return self._serve(virtual.serve_scope, model, signals, options)
 

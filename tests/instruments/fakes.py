@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from hilbench.sim.ports import Drive, Terminals
+from hilbench.sim.ports import Drive, SupplyOutput, Terminals
 
 
 class JumpingClock:
@@ -55,6 +55,41 @@ class Resistor:
         if drive.mode == "voltage":
             return Terminals(held * self.ohms, held, held != wanted)
         return Terminals(held, held / self.ohms, held != wanted)
+
+
+class SupplyLoad:
+    """A resistor on a supply's output. `held` is a voltage that something else keeps it at."""
+
+    def __init__(self, ohms):
+        self.ohms = ohms
+        self.held = 0.0
+        self.outputs = [SupplyOutput()]
+
+    def set_output(self, output):
+        self.outputs.append(output)
+
+    def integrate(self, start, aperture):
+        output = self.outputs[-1]
+        if not output.on:
+            return Terminals(self.held, 0.0, False)
+        amps = min(output.level / self.ohms, output.limit)
+        return Terminals(amps * self.ohms, amps, amps < output.level / self.ohms)
+
+
+class SteadyCurrent:
+    """A current through a meter."""
+
+    def __init__(self, amps):
+        self.amps = amps
+        self.ohms = [np.inf]
+        self.apertures = []
+
+    def set_ohms(self, ohms):
+        self.ohms.append(ohms)
+
+    def integrate(self, start, aperture):
+        self.apertures.append(aperture)
+        return Terminals(self.amps * min(self.ohms[-1], 1e7), self.amps, False)
 
 
 class Square:

@@ -11,11 +11,19 @@ from tests.instruments.fakes import Square
 pytestmark = pytest.mark.parametrize("model", SCOPE_MODELS)
 
 
+# The shortest record of at least 11.3 s, from each model's divisions and timebase steps.
+LONG_RECORD = {"siglent-sds800x": 10 * 2.0, "siglent-sds1000x": 14 * 1.0}
+
+
+def channel_count(model, signals):
+    return 4 if model == "rigol-dho4000" else len(signals)  # There is no two-channel DHO4000.
+
+
 async def prepared(lab, model, signals, **options):
     lab.scope(model, signals)
     scope = (await lab.connect(**options)).driver
     assert isinstance(scope, Scope)
-    assert scope.channel_count == len(signals)
+    assert scope.channel_count == channel_count(model, signals)
     await scope.prepare(dict.fromkeys(range(1, len(signals) + 1), 10), -1.0, 6.5)
     return scope
 
@@ -57,9 +65,25 @@ async def test_an_untriggered_record_takes_little_more_than_its_length(lab, mode
     scope = await prepared(lab, model, [Square(0, 3, 80), Square(0, 0, 1)])
     before = lab.clock.now()
     [trace] = await record(scope, [1], 11.3, 2000)
-    assert trace.duration <= 12.01  # 1 s a division on a DS1000Z, 1.2 s on the others
+    length = LONG_RECORD.get(model, 12.0)  # 1 s a division on a DS1000Z, 1.2 s on the others
+    assert trace.duration <= length + 0.01
     assert trace.start == pytest.approx(0, abs=0.02)
-    assert lab.clock.now() - before < 12.6
+    assert lab.clock.now() - before < length + 0.6
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_a_long_record_begins_as_arm_returns_on_a_used_scope(lab, model, seed):
+    signals = [Square(0, 3, 0.01) for _ in range(4)]  # Each falls 50 s after the clock's start.
+    lab.scope(model, signals, realism="field", seed=seed)
+    scope = (await lab.connect()).driver
+    await scope.prepare(dict.fromkeys(range(1, 5), 10), -1.0, 6.5)
+    lab.clock.wait_until(40.0)
+    await scope.arm(25, 100_000)
+    armed = lab.clock.now()
+    await scope.finish()
+    [trace] = await scope.read([1])
+    assert len(trace.volts) >= 95_000
+    assert 0 <= edges(trace, False)[0] - trace.start - (50 - armed) < 0.2
 
 
 @pytest.mark.parametrize("rising", [True, False])
@@ -115,12 +139,12 @@ async def test_a_deep_record_arrives_whole(lab, model):
 
 
 async def test_calls_out_of_order_and_missing_channels_are_refused(lab, model):
-    lab.scope(model, [Square(0, 3, 80), Square(0, 0, 1)])
-    scope = (await lab.connect()).driver
+    lab.scope(model, signals := [Square(0, 3, 80), Square(0, 0, 1)])
+    scope, count = (await lab.connect()).driver, channel_count(model, signals)
     with pytest.raises(RigError, match="not been prepared"):
         await scope.arm(0.01, 2000)
-    with pytest.raises(RigError, match="has 1 to 2"):
-        await scope.prepare({3: 10}, -1, 6.5)
+    with pytest.raises(RigError, match=f"has 1 to {count}"):
+        await scope.prepare({count + 1: 10}, -1, 6.5)
     await scope.prepare({2: 10}, -1, 6.5)
     with pytest.raises(RigError, match="Arm the scope first"):
         await scope.finish()

@@ -51,7 +51,7 @@ scope = "scope"
 
 """
 _SUPPLY_AND_DMM = """<rect x="-200" y="20" width="130" height="66" rx="4" class="box"/>
-<text x="-135" y="40" text-anchor="middle" class="b">Supply, output 1</text>
+<text x="-135" y="40" text-anchor="middle" class="b">Supply, out 1</text>
 <text x="-135" y="57" text-anchor="middle" class="s">{supply}</text>
 <text x="-135" y="75" text-anchor="middle">− to GND</text>
 <polyline points="-70,50 10,50"/>
@@ -110,6 +110,7 @@ def drawing(template: str, chosen: dict[str, Model]) -> str:
         text = text.replace('"0 0 900 570" width="900"', '"-220 0 1120 570" width="1120"')
         text = text.replace('<rect width="900"', '<rect x="-220" width="1120"')
         text = text.replace("one SMU and", "a supply, a DMM and")
+        text = text.replace("the SMU's LO", "the supply's −")
     if chosen:
         titles = ", ".join(model.title for model in chosen.values())
         label = f'<text x="880" y="16" text-anchor="end" class="s">{titles}</text>\n'

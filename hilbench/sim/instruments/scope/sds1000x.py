@@ -85,12 +85,12 @@ class Sds1000x(Siglent):
         self.on(":BWL?", self._bandwidth_limits)
         scales = Number(*self.time_scales, unit="S")
         self.control(":TDIV", scales, lambda: self.time_scale, self.set_time_scale)
-        # Assumption: a positive delay moves the trigger to the right.
+        # The delay is the time at the screen's centre, as scopehal's driver has it.
         self.control(
             ":TRDL",
             Number(unit="S"),
-            lambda: 0.0 - self.position,
-            lambda delay: setattr(self, "position", -delay),
+            lambda: self.position,
+            lambda delay: setattr(self, "position", delay),
         )
         self.control(":MSIZ", self.depth_named, lambda: self.depth_text().upper(), self.set_depth)
         self.on(":SARA?", lambda: self.depth() / self.span)
