@@ -40,6 +40,7 @@ class MeteredSupply:
         meter: Dmm,
         file: RigFile,
         sleep: Callable[[float], Awaitable[None]],
+        vlcd_off: Callable[[], Awaitable[None]],
     ) -> None:
         self.specs = output.specs
         self.meter = meter
@@ -47,6 +48,7 @@ class MeteredSupply:
         self._rail = role.upper()
         self._output = output
         self._sleep = sleep
+        self._vlcd_off = vlcd_off
         self._farads = file.part.decoupling
         self.base = self._range = _base_range(meter, file.board.other_current * (role == "vdd"))
         self._level = self._limit = self._amps = 0.0
@@ -154,6 +156,7 @@ class MeteredSupply:
 
     async def _confirm_overload(self, aperture: float) -> Sample:
         """Blame the part only if a higher range agrees. That may reset it, so the test must end."""
+        await self._vlcd_off()  # VDD may sag while the shunt changes, and VLCD must not pass it.
         await self._use(self.meter.ranges[-1])
         sample = await self.meter.measure(aperture)
         await self._use(self.base)

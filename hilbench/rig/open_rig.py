@@ -192,7 +192,7 @@ class OpenRig:
     async def switch_off(self, *, discharged: bool = False) -> None:
         """`discharged` says that both rails were already brought to 0 V."""
         outputs = self.outputs()
-        if "vlcd" in self.sources and not discharged:
+        if "vlcd" in outputs and not discharged:
             outputs["vlcd"] = self._vlcd_off
         await switch_off(outputs)
         self.live = False
@@ -270,10 +270,11 @@ class OpenRig:
             await self._stack.aclose()
 
     async def _vlcd_off(self) -> None:
-        await self.sources["vlcd"].off()
-        # A lost clock link must not keep VDD on.
-        with contextlib.suppress(RigError):
-            await self.sleep(_DISCHARGE)
+        if off := self.outputs().get("vlcd"):
+            await off()
+            # A lost clock link must not keep VDD on.
+            with contextlib.suppress(RigError):
+                await self.sleep(_DISCHARGE)
 
     def _kind_for(self, role: str) -> type:
         if source := self.file.roles.sources.get(role):
@@ -296,7 +297,9 @@ class OpenRig:
         for role, output in self._supply_outputs.items():
             meter = self.instruments.get(self.file.roles.sources[role].meter or "")
             if role not in self.metered and meter and isinstance(dmm := meter.driver, Dmm):
-                self.metered[role] = MeteredSupply(role, output, dmm, self.file, self.sleep)
+                self.metered[role] = MeteredSupply(
+                    role, output, dmm, self.file, self.sleep, self._vlcd_off
+                )
 
     async def _choose_terminals(self, name: str, smu: Smu) -> None:
         wired = self.file.instruments[name].terminals

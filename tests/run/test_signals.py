@@ -114,7 +114,8 @@ def test_a_signal_ends_safe_stored_and_red(tmp_path, command, moment, signals, c
 
 
 @pytest.mark.parametrize(
-    ("command", "sim"), [(RUN, "smu=keithley2450"), (PLAIN, "smu=keithley2600")]
+    ("command", "sim"),
+    [(RUN, "smu=keithley2450"), (PLAIN, "smu=keithley2600"), (RUN, "smu=supply-dmm")],
 )
 def test_after_a_kill_the_guardian_switches_off_and_the_next_start_goes_on(tmp_path, command, sim):
     with served(tmp_path, sim, "pace=real") as rig:

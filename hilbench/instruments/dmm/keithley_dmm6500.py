@@ -11,7 +11,7 @@ _DMM6500 = Model(
     ranges=[
         CurrentRange(1e-5, 10_100, 0.045, 0.005),
         CurrentRange(1e-4, 1040, 0.045, 0.005),
-        CurrentRange(1e-3, 140, 0.045, 0.005),
+        CurrentRange(1e-3, 170, 0.045, 0.005),
         CurrentRange(1e-2, 17, 0.02, 0.005),
         CurrentRange(1e-1, 2, 0.02, 0.005),
     ],

@@ -89,9 +89,9 @@ class Siglent(Recorder):
     def _is_armed(self, session: Session, request: Request) -> bool:
         state = self._state(session)
         if state == "READY" and not request.trigger:
-            # It may ignore the force. Only a state that has moved on shows that it did not.
-            session.write(self._force)
-            return self._state(session) in ("TRIG'D", "STOP")
+            # It ignores a force until it is ready. Any reply shows that it has taken this one.
+            self._scpi.ask(session, [self._force], [f"{self._timebase_names[0]}?"])
+            return True
         if state != "STOP":
             self._stops = _PATIENCE
             return state in ("READY", "TRIG'D")
