@@ -28,7 +28,9 @@ class Supplies:
         self._chip = rig.wiring.chip
         self._metered = rig.metered
         every: dict[str, Rail] = {**rig.sources, **rig.metered}
-        self.rails = {role: every[role] for role in ("vdd", "vlcd") if role in every}
+        self.rails: dict[str, Rail] = {
+            role: every[role] for role in ("vdd", "vlcd") if role in every
+        }
         self._allowed = self._within_reach(rig.wiring.supply_range)
         self._gap = self._least_gap()
         self.limits = {
