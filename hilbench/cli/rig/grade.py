@@ -76,9 +76,10 @@ def _lines(found: dict[str, Any]) -> list[str]:
     for each in classes:
         if escaped := each["escaped"]:
             low, high = (100 * share for share in each["interval"])
+            doubt = "all tried" if low == high else f"{low:.0f} to {high:.0f} %"
             lines += [
-                f"{each['name']}: caught {each['caught']} of {each['faults']} "
-                f"({low:.0f} to {high:.0f} %). These pass:",
+                f"{each['name']}: caught {each['caught']} of {each['faults']} ({doubt}). "
+                "These pass:",
                 *(f'  --sim "{s}"' if " " in s else f"  --sim {s}" for s in escaped[:_LISTED]),
                 *[f"  and {len(escaped) - _LISTED} more"] * (len(escaped) > _LISTED),
             ]
