@@ -92,6 +92,10 @@ def test_the_same_bytes_may_be_written_in_many_ways(text):
         ("0x00EA, 0x00C8", "one byte or two"),
         ("DB 0EAH, 0C8H", "an assembler's word"),
         ("0xEA /* reset\n0xC8", "comment that never ends"),
+        ("00000000  ea c8 00 3d  |...=|", "offset of a hex dump"),
+        ("0010: EAC8 005A", "offset of a hex dump"),
+        ("0000 EA C8\n0002 00 5A", "offset of a hex dump"),
+        ("buf[0]=0xEA;\nbuf[1]=0xC8;", "one element of an array"),
         ("0b10, 0b11", "binary or hex"),
         ("Wire.beginTransmission(0x48);", "addresses 0x48"),
         ("0.1,I2C,Setup Write to [0x90] + ACK\n0.2,I2C,0x01 + ACK", "addresses are 0x48"),
@@ -106,6 +110,10 @@ def test_what_is_left_out_is_said():
     assert decoded(FILES / "saleae-log.txt")["notes"] == [
         "Left out: 1 message for other addresses."
     ]
+    assert "bitwise OR" in read_pasted("0x80|0x48").notes[0]
+    assert "bitwise OR" in read_pasted("0xEA, 0x80 | 0x48").notes[0]
+    assert "offset" in read_pasted("0000 EA C8").notes[0]
+    assert read_pasted("0xEA 0xC8 | 0x00 0x10").notes == []
     assert "read as hex" in decoded("{72, 90}")["notes"][0]
     assert decoded("(uint8_t)0xEA, (uint8_t)0x48")["transactions"][0]["data"] == [0xEA, 0x48]
     assert "lists only 2" in decoded("uint8_t a[8] = {0xEA, 0xC8};")["notes"][0]

@@ -9,7 +9,7 @@ from pathlib import Path
 from hilbench.errors import UsageError
 from hilbench.files.text import MEGABYTE, plain, read_text
 from hilbench.offline.decode import Transfer
-from hilbench.offline.pasted.hex_text import HEX_WORD, read_hex
+from hilbench.offline.pasted.hex_text import HEX_WORD, check_no_offsets, hex_notes, read_hex
 from hilbench.offline.pasted.source_code import read_source, without_comments
 from hilbench.offline.readers.i2c_log import Log, is_log, read_log
 from hilbench.reporting.output import counted
@@ -55,8 +55,9 @@ def read_pasted(text: str, address: int = 0x3E, source: str = "The text") -> Pas
     if "/*" in code:
         raise UsageError(f"{source} has a comment that never ends. Close it with */.")
     code = re.sub(r"(?<=[01])'(?=[01])", "", code)  # C++ may group binary digits
-    notes: list[str] = []
+    check_no_offsets(code)
     is_source = re.search(r"=|#\s*define|[{\[(]|\\x", code) and not _is_hex_in_brackets(code)
+    notes = [] if is_source else hex_notes(code)
     found = read_source(code, address, notes) if is_source else read_hex(code)
     if not is_source and re.search(r"[{\[] *\d\d *,", code) and not re.search("[a-zA-Z]", code):
         notes.append("The numbers were read as hex. If they are decimal, write data = { ... }.")

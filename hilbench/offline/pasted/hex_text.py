@@ -37,6 +37,38 @@ def read_hex(text: str) -> list[bytes]:
     return [bytes(each) for each in transactions if each]
 
 
+def check_no_offsets(text: str) -> None:
+    """Raise UsageError for a hex dump, whose lines begin with an offset that is no data."""
+    lines = re.findall(
+        r"^ *(?:0x)?([0-9a-f]{4,16})(:?)((?:[ \t]+(?:[0-9a-f]{2}){1,2}\b)+)", text, re.I | re.M
+    )
+    if not lines:
+        return
+    offset, colon, data = lines[0]
+    is_wide = len(offset) > 4 and offset.startswith("0000")
+    size = len("".join(data.split())) // 2
+    counts_bytes = len(lines) > 1 and int(lines[1][0], 16) - int(offset, 16) == size
+    if colon or is_wide or counts_bytes:
+        raise UsageError(
+            f"{quoted(offset)} looks like the offset of a hex dump, which is no data. Give the "
+            f"bytes alone. {_ADVICE}"
+        )
+
+
+def hex_notes(text: str) -> list[str]:
+    """Return a sentence for each way in which the writer may have meant something else."""
+    notes = []
+    tight, spaced = r"\b0[xb]\w+\|\w+", r"(?:^|,) *0[xb]\w+ *\| *0[xb]\w+ *(?:$|[,|;])"
+    if found := re.search(f"{tight}|{spaced}", text, re.IGNORECASE | re.MULTILINE):
+        notes.append(
+            f'The "|" in {quoted(found[0].strip(" ,|;"))} ends a transaction. If it is a bitwise '
+            "OR, put the bytes in braces."
+        )
+    if found := re.match(r"\s*(00[0-9a-f]0)[ \t]+[0-9a-f]{2}\b", text, re.IGNORECASE):
+        notes.append(f"{quoted(found[1])} was read as two bytes. If it is an offset, remove it.")
+    return notes
+
+
 def _check_radix(words: list[str], has_commas: bool) -> None:
     """Refuse digits that a reader could take for decimal or binary as well as for hex."""
     digits = [word for word in words if word.isdecimal() and word.lstrip("0")[1:]]

@@ -73,6 +73,11 @@ class _Parser:
             if call[1] in ("beginTransmission", "write", "endTransmission"):
                 self.wire_call(call[1])
                 return
+        if element := re.match(r"\*?\w+ ?\[[^\[\]]+\] *[|&^+]?= *[^\s{\[]", text[:300]):
+            raise UsageError(
+                f"{quoted(element.string)} sets one element of an array, which does not show what "
+                "is sent together. List the bytes of each transaction in braces: {0xEA, 0xC8}."
+            )
         # Python needs no semicolon between its assignments.
         for part in re.split(r"\n(?=[ \t]*\w+ *=)", text):
             head, equals, _ = part.partition("=")
