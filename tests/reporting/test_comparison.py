@@ -141,3 +141,21 @@ def test_a_parameter_that_one_revision_lacks_is_not_equivalence(store, tmp_path)
         keep_unit(store, reading("i", 1 + n / 999), board_rev="B", verdict="partial")
     summary = compare_revisions("A", "B", tmp_path).summary
     assert (summary["verdict"], summary["equivalent"]) == ("inconclusive", 1)
+
+
+@pytest.mark.parametrize("told", ["", "temperatures differ", "Before retests", "invalid readings"])
+def test_equal_readings_are_not_equivalent_if_the_boards_fared_differently(store, tmp_path, told):
+    for revision in "AB":
+        hot = revision == "B" and told == "temperatures differ"
+        for board in range(7):
+            unit = {"serial": str(board), "board_rev": revision}
+            unit["details"] = {"temperature": 85 if hot else 25}
+            if revision == "B" and board < 3 and told == "invalid readings":
+                keep_unit(store, Measurement("i", None, Verdict.INVALID), verdict="error", **unit)
+                continue
+            if revision == "B" and board < 3 and told == "Before retests":
+                keep_unit(store, reading("i", 30, high=20), **unit)
+            keep_unit(store, reading("i", 10 + board / 100, high=20), **unit)
+    summary = compare_revisions("A", "B", tmp_path).summary
+    assert summary["verdict"] == ("inconclusive" if told else "equivalent")
+    assert told in " ".join(summary["notes"])

@@ -140,10 +140,10 @@ def test_merged_headings_and_names_are_read(tmp_path):
 
 
 def test_what_is_left_out_is_named(tmp_path):
-    lines = [*listed("part,appraiser,trial,value,USL", "{p},{w},{t},{v},90"), "# checked by Li"]
+    lines = [*listed("part,appraiser,trial,value,Cost", "{p},{w},{t},{v},90"), "# checked by Li"]
     (path := tmp_path / "study.csv").write_text("\n".join(lines), "utf-8")
     notes = gage_rr(path).summary["notes"]
-    assert notes == ["Left out: 1 comment row.", 'Columns that are not used: "USL".']
+    assert notes == ["Left out: 1 comment row.", 'Columns that are not used: "Cost".']
 
 
 @pytest.mark.parametrize(
@@ -162,5 +162,31 @@ def test_what_is_left_out_is_named(tmp_path):
 )
 def test_a_reading_that_cannot_be_placed_is_refused(tmp_path, lines, message):
     (path := tmp_path / "study.csv").write_text("\n".join(lines), "utf-8")
+    with pytest.raises(UsageError, match=message):
+        gage_rr(path)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        listed("Part,Operator,Trial,Value (mV),LSL,USL", "{p},{w},{t},{v},4,6"),
+        ["LSL,4", "USL,0.006 V", *listed("Part,Operator,Trial,Value (mV)")],
+        ["下限: 4,上限: 6", *listed("Part,Operator,Trial,Value (mV)")],
+        ["LSL,USL", "4,6", *listed("Part,Operator,Trial,Value (mV)")],
+    ],
+)
+def test_limits_in_the_file_give_the_tolerance(tmp_path, lines):
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), encoding="utf-8")
+    found = gage_rr(path).summary
+    assert (found["low"], found["high"]) == pytest.approx((0.004, 0.006))
+    assert found["judged_by"] == "tolerance"
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"), [("4,{p}0", "differs"), ("6,4", "no room"), ("4 A,6 A", "unit")]
+)
+def test_limits_that_make_no_tolerance_are_refused(tmp_path, cells, message):
+    lines = listed("Part,Operator,Trial,Value,LSL,USL", "{p},{w},{t},{v}," + cells)
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), encoding="utf-8")
     with pytest.raises(UsageError, match=message):
         gage_rr(path)

@@ -86,8 +86,14 @@ def compare_revisions(
     boards = [selection.one_per_unit(side) for side in sides]
     counts = {verdict: int((table["verdict"] == verdict).sum()) for verdict in _VERDICTS}
     verdict = next(verdict for verdict in _VERDICTS if counts[verdict])
-    notes += (unequal := _unequal_failures(chosen.results, boards))
-    if unequal or lone:
+    doubts = [
+        *_unequal_stages(sides),
+        *_unequal_failures(chosen.results, boards),
+        *_unequal_first_tries(chosen.results, sides),
+        *_unmeasured_boards(chosen.results, chip),
+    ]
+    notes += doubts
+    if doubts or lone:
         verdict = "inconclusive" if verdict == "equivalent" else verdict
     summary: dict[str, Any] = {"verdict": verdict, "chip": chip, "simulated": chosen.simulated}
     for letter, revision, side in zip("ab", revisions, boards, strict=True):
@@ -131,15 +137,42 @@ def _sides(
     if others := int((everything["chip"] != chip).sum()):
         notes.append(f"Left out: {counted(others, 'run')} of chips that one revision lacks.")
     sides = [shared[shared["board_rev"] == revision] for revision in revisions]
-    stages = [sorted(set(selection.stages(side))) for side in sides]
-    if stages[0] != stages[1]:
-        a, b = ("; ".join(each or "none stated" for each in side) for side in stages)
-        notes.append(f"The steps or temperatures differ: {a} against {b}.")
     if any(side["retested"].any() for side in sides):
         notes.append("A retested board counts once, with its latest readings.")
     if any((side["serial"] == "").sum() > 1 for side in sides):
         notes.append("Each run with no serial is counted as a board of its own.")
     return chip, sides, notes
+
+
+def _unequal_stages(sides: list[pd.DataFrame]) -> list[str]:
+    """Equal readings at different steps or temperatures do not show equal boards."""
+    both = selection.stages(pd.concat(sides))
+    stages = [sorted(set(both[side.index])) for side in sides]
+    a, b = ("; ".join(each or "none stated" for each in side) for side in stages)
+    return [f"The steps or temperatures differ: {a} against {b}."] * (a != b)
+
+
+def _unequal_first_tries(results: Results, sides: list[pd.DataFrame]) -> list[str]:
+    """The latest readings hide the boards that passed only on a retest."""
+    firsts = [side[side["first"]] for side in sides]
+    if all(side["final"][side["verdict"] == "fail"].all() for side in firsts):
+        return []
+    return [f"Before retests: {note}" for note in _unequal_failures(results, firsts)]
+
+
+def _unmeasured_boards(results: Results, chip: str) -> list[str]:
+    """A board that gives no valid reading may be the very one that differs."""
+    runs, rows = results.runs, results.measurements
+    invalid = runs.index.isin(rows.loc[rows["verdict"] == "invalid", "run"])
+    # With no serial, a run that a rig fault ended cannot be told from one that was repeated.
+    spoilt = (runs["verdict"] == "error") & (invalid | (runs["serial"] != ""))
+    measured = runs["unit"].isin(selection.sound(runs)["unit"])
+    lost = runs[spoilt & ~measured & ~runs["reference"] & (runs["chip"] == chip)]
+    return [
+        f"{counted(boards, 'board')} of revision {revision} gave only errors or invalid readings. "
+        "Test again, or void those runs."
+        for revision, boards in lost.groupby("board_rev")["unit"].nunique().items()
+    ]
 
 
 def _unequal_failures(results: Results, boards: list[pd.DataFrame]) -> list[str]:

@@ -125,7 +125,7 @@ def _from_file(path: Path) -> tuple[str, list[_Study], list[str]]:
             )
     values = np.array([[cells[part, who] for who in appraisers] for part in parts])
     name = {"parameter": "value", "conditions": "", "unit": study.unit}
-    return path.name, [_Study(name, appraisers, values)], study.notes
+    return path.name, [_Study(name, appraisers, values, *study.limits)], study.notes
 
 
 def _factors(cells: _Cells) -> tuple[list[Any], list[str]]:

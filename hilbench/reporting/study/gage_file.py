@@ -16,6 +16,7 @@ from hilbench.files.table import Heading, Row, Table, read_table
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of, read_unit
 from hilbench.reporting.output import counted
+from hilbench.reporting.study.gage_limits import read_limits, take_limits
 from hilbench.reporting.study.gage_sheet import (
     FACTORS,
     Column,
@@ -36,11 +37,12 @@ class StudyFile:
     cells: dict[tuple[str, str], list[float]]
     unit: str
     notes: list[str]
+    limits: tuple[float, float]  # low and high; NaN for one that the file does not give
 
 
 def read_study(path: Path) -> StudyFile:
     """Read a CSV file or a workbook. Raises UsageError for a reading that cannot be placed."""
-    table = read_table(path, _MEANINGS, _rank, _NEEDED, may_be_form=True)
+    table, written = take_limits(read_table(path, _MEANINGS, _rank, _NEEDED, may_be_form=True))
     places = _label_columns(path, table)
     rows = [row for row in table.rows if not _is_comment(row)]
     notes = [f"Left out: {counted(n, 'comment row')}." for n in [len(table.rows) - len(rows)] if n]
@@ -62,7 +64,7 @@ def read_study(path: Path) -> StudyFile:
         columns = [each for each in columns if any(row.cells[each.place] for row, _ in labelled)]
 
     cells: dict[tuple[str, str], list[float]] = {}
-    seen, units = set(), Counter[str]()
+    seen, factors, units = set(), set(), Counter[str]()
     for row, row_labels in labelled:
         for column in columns:
             part, who, trial = ((row_labels | column.labels).get(name, "") for name in FACTORS)
@@ -73,15 +75,17 @@ def read_study(path: Path) -> StudyFile:
                 )
             seen.add((part, who, trial))
             stated = row.cells[places["unit"]] if "unit" in places else ""
-            value, unit = _reading(row, column.place, stated or column.unit, table.decimal)
-            cells.setdefault((part, who), []).append(value)
+            number, factor, unit = _reading(row, column.place, stated or column.unit, table.decimal)
+            cells.setdefault((part, who), []).append(number * factor)
+            factors.add(factor)
             units[unit] += 1
             if len(units) > 1:
                 raise UsageError(
                     f"{row.where}: this reading is in {quoted(unit)}, but others are in "
                     f"{quoted(next(iter(units)))}. Give every reading the same kind of unit."
                 )
-    return StudyFile(cells, next(iter(units), ""), notes)
+    unit = next(iter(units), "")
+    return StudyFile(cells, unit, notes, read_limits(written, unit, factors, table.decimal))
 
 
 def _rank(meanings: set[str]) -> int:
@@ -185,7 +189,8 @@ def _listed_rows(rows: list[Row], places: dict[str, int]) -> Iterator[tuple[Row,
         yield row, labels
 
 
-def _reading(row: Row, place: int, unit: str, decimal: str) -> tuple[float, str]:
+def _reading(row: Row, place: int, unit: str, decimal: str) -> tuple[float, float, str]:
+    """Return a cell's number, with the factor and the base of its unit."""
     if not (text := row.cells[place]):
         raise UsageError(f"{row.where}: value is empty. Fill it in, or remove the row.")
     try:
@@ -195,4 +200,4 @@ def _reading(row: Row, place: int, unit: str, decimal: str) -> tuple[float, str]
     except Unreadable as problem:
         raise UsageError(f"{row.where}: value is {quoted(text)}, which {problem}") from None
     factor, base = read_unit(quantity.unit or unit) or (1.0, unit)
-    return quantity.number * factor, base
+    return quantity.number, factor, base
