@@ -20,7 +20,7 @@ from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
 from hilbench.results.identity import folded
 from hilbench.results.records import RunVerdict, TestResult, stage_text
-from hilbench.results.yields import stage
+from hilbench.results.yields import retest_key
 from hilbench.rig.setup import chips_for
 from hilbench.run.job import Job
 from hilbench.run.misuse import SERVICE_THREAD
@@ -170,8 +170,11 @@ class Line(Listener):
         reference = serial == self._rule.reference
         earlier = [] if reference else self._lot.earlier(serial)
         options = self._job.options
-        this = self._job.plan.name, folded(options.step or ""), options.temperature
-        tries = [run for run in earlier if stage(run) == this and run.verdict != RunVerdict.VOID]
+        stage = self._job.plan.name, folded(options.step or ""), options.temperature
+        this = stage, folded(options.board_rev or "")
+        tries = [
+            run for run in earlier if retest_key(run) == this and run.verdict != RunVerdict.VOID
+        ]
         for retried in (False, True):
             self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)
             finished = self._items.run_unit(self._job, serial, reference=reference)

@@ -1,7 +1,7 @@
 """The one rule that says whether a unit is good. The store, the line and every report use it.
 
-A unit is good only if, for each plan, step and temperature that it has had, its latest run passed
-and whatever had failed there has been measured again.
+A unit is good only if, for each plan, step, temperature and board revision that it has had, its
+latest run passed and whatever had failed there has been measured again.
 """
 
 from collections.abc import Callable, Iterable
@@ -26,6 +26,8 @@ class JudgedRun(Protocol):
     @property
     def temperature(self) -> float | None: ...
     @property
+    def board_rev(self) -> str: ...
+    @property
     def verdict(self) -> str: ...
     @property
     def reference(self) -> bool: ...
@@ -38,8 +40,13 @@ Stage = tuple[str, str, float | None]
 
 
 def stage(run: JudgedRun) -> Stage:
-    """Return a run's plan, step and temperature. Only a run with the same three is its retest."""
+    """Return a run's plan, step and temperature."""
     return run.plan, folded(run.step), run.temperature
+
+
+def retest_key(run: JudgedRun) -> tuple[Stage, str]:
+    """Return a run's stage and board revision. Only a run with the same ones is its retest."""
+    return stage(run), folded(run.board_rev)
 
 
 def counts_in_yield(run: JudgedRun) -> bool:
@@ -53,7 +60,7 @@ class UnitHistory(Generic[R]):
         self.failures: list[R] = []  # those that no retest has cleared
         self.retested = False
         self._clears = clears
-        self._first_tries: dict[Stage, R] = {}
+        self._first_tries: dict[tuple[Stage, str], R] = {}
         self._latest: R | None = None
         for run in runs:
             self.add(run)
@@ -61,8 +68,8 @@ class UnitHistory(Generic[R]):
     def add(self, run: R) -> None:
         if not counts_in_yield(run):
             return
-        self.retested |= stage(run) in self._first_tries
-        self._first_tries.setdefault(stage(run), run)
+        self.retested |= retest_key(run) in self._first_tries
+        self._first_tries.setdefault(retest_key(run), run)
         self._latest = run
         if run.verdict == RunVerdict.FAIL:
             self.failures.append(run)
@@ -70,7 +77,8 @@ class UnitHistory(Generic[R]):
             self.failures = [
                 failed
                 for failed in self.failures
-                if not (stage(failed) == stage(run) and self._clears(failed.run_id, run.run_id))
+                if retest_key(failed) != retest_key(run)
+                or not self._clears(failed.run_id, run.run_id)
             ]
 
     @property

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from hilbench.results import retest
+from hilbench.results.identity import folded
 from hilbench.results.records import Run, RunVerdict, TestResult, stage_text
 from hilbench.results.store import Store
-from hilbench.results.yields import UnitHistory, stage
+from hilbench.results.yields import UnitHistory, retest_key
 
 
 def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> list[str]:
@@ -22,10 +23,12 @@ def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> lis
     told = {}
     for failed in UnitHistory(clears, [*earlier, run]).failures:
         where = f" ({text})" if (text := stage_text(failed.step, failed.temperature)) else ""
-        told[stage(failed)] = (
+        if folded(failed.board_rev) != folded(run.board_rev):
+            where += f' on board revision "{failed.board_rev}"'
+        told[retest_key(failed)] = (
             f"This unit has failed the plan {failed.plan}{where} in run {failed.run_id}, "
             "and still counts as bad."
         )
-    if stage(run) in told:
-        told[stage(run)] += " This run did not measure the same again, under limits as tight."
+    if retest_key(run) in told:
+        told[retest_key(run)] += " This run did not measure the same again, under limits as tight."
     return list(told.values())
