@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 
@@ -13,6 +13,7 @@ Conditions = Mapping[str, str | int | float]
 
 NUMBERS = (float, int, Real, Decimal)
 _SENTINEL = 9e37  # instruments answer 9.9e37 or 9.91e37 for "no reading"
+_MOST_DECADES = 12  # the prefixes go from pico to giga
 # Each unit that arithmetic can name, as powers of the volt, the ampere and the second.
 _POWERS = {
     "": (0, 0, 0),
@@ -47,6 +48,7 @@ class Reading:
 
     Readings add, subtract, multiply and divide, with each other and with plain numbers. The
     errors of two readings are taken to be independent. The result is always a plain Reading.
+    Readings of one unit are ordered by their values.
     """
 
     value: float
@@ -65,6 +67,8 @@ class Reading:
     clamped: bool = False
     # Why the value means nothing, so that it can neither pass nor fail.
     invalid: str = field(default="", kw_only=True)
+    # The powers of ten by which plain numbers have scaled it: -3 after a division by 1000.
+    decades: frozenset[int] = field(default=frozenset(), kw_only=True, compare=False, repr=False)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -99,6 +103,31 @@ class Reading:
     def __abs__(self) -> "Reading":
         return self * math.copysign(1, _value(self))
 
+    def __lt__(self, other: "Reading | float") -> bool:
+        return _difference(self, other) < 0
+
+    def __le__(self, other: "Reading | float") -> bool:
+        return _difference(self, other) <= 0
+
+    def __gt__(self, other: "Reading | float") -> bool:
+        return _difference(self, other) > 0
+
+    def __ge__(self, other: "Reading | float") -> bool:
+        return _difference(self, other) >= 0
+
+    def unless_converted(self, unit: str, factor: float) -> "Reading":
+        """Return this reading, made invalid if a plain number has already converted it to `unit`.
+
+        `factor` is the size of `unit` in base units.
+        """
+        if self.invalid or not _decades_of(1 / factor) & self.decades:
+            return self
+        return replace(
+            self,
+            invalid=f'it was scaled by {1 / factor:g}, but unit="{unit}" converts a reading by '
+            "itself. Leave out the scaling, or pass the scaled reading's .value",
+        )
+
     def why_invalid(self) -> str:
         """Return why this reading can neither pass nor fail, or "" if it can."""
         if self.invalid:
@@ -120,6 +149,40 @@ def _operand(other: object, unit: str) -> Reading:
     if (number := as_number(other)) is None:
         raise UsageError(f"A reading cannot be combined with {other!r:.80}. Give a finite number.")
     return _Constant(number, unit, nominal=number)
+
+
+def _decades_of(number: float) -> frozenset[int]:
+    """Return the exponent of a number such as 1000 or -0.01, and nothing for any other."""
+    power = round(math.log10(abs(number))) if 1e-30 < abs(number) < 1e30 else 0
+    return frozenset([power] if power and math.isclose(abs(number), 10.0**power) else [])
+
+
+def _decades(a: Reading, b: Reading, work: Callable[[float, float], float]) -> frozenset[int]:
+    """Return the powers of ten that have scaled a result, each alone and together."""
+    if work in (operator.add, operator.sub):
+        return a.decades | b.decades
+    first, second = (
+        _decades_of(each.value) if isinstance(each, _Constant) else each.decades for each in (a, b)
+    )
+    second = second if work is operator.mul else frozenset(-power for power in second)
+    together = {x + y for x in first for y in second if abs(x + y) <= _MOST_DECADES}
+    return first | second | together
+
+
+def _difference(a: Reading, other: object) -> float:
+    """Return a - other. Raises UsageError where max() or min() could hide a bad reading."""
+    b = _operand(other, a.unit)
+    if a.unit != b.unit:
+        raise UsageError(
+            f'A reading in "{a.unit}" and one in "{b.unit}" cannot be compared. '
+            "Give both the same unit."
+        )
+    gap = _value(a) - _value(b)
+    # A clamp hides a true value that is further from zero, which may lie beyond the other.
+    hidden = (a.clamped and gap * _value(a) <= 0) or (b.clamped and gap * _value(b) >= 0)
+    if why := a.why_invalid() or b.why_invalid() or "a source was at its limit" * hidden:
+        raise UsageError(f"The readings cannot be compared: {why}. Check each one by itself.")
+    return gap
 
 
 def _value(reading: Reading) -> float:
@@ -180,6 +243,7 @@ def _result(
         note="; ".join(dict.fromkeys(filter(None, (a.note, b.note)))),
         unjudged=a.unjudged or b.unjudged,
         clamped=clamped,
+        decades=_decades(a, b, work),
         invalid=a.why_invalid() or b.why_invalid() or (unbounded if clamped and not scales else ""),
     )
 

@@ -43,3 +43,10 @@ def parse_unit(text: str) -> tuple[float, str] | None:
     if power is None or base not in _BASES:
         return None
     return 10.0**power, _BASES[base]
+
+
+def prefix_factor(text: str, base: str) -> float | None:
+    """Return the factor of a symbol that is `base` with a prefix: 1e-6 for "uW" and "W"."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    power = _PREFIXES.get(text[:1]) if base and text[1:] == base else None
+    return None if power is None else 10.0**power

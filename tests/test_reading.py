@@ -137,3 +137,20 @@ def test_a_subclass_may_correct_an_operation():
             return replace(super().__sub__(other), uncertainty=0.0)
 
     assert Exact(3, "V", 1) - Exact(1, "V", 1) == Reading(2, "V", 0)
+
+
+def test_readings_of_one_unit_are_ordered_by_value():
+    small, large = Reading(1, "V"), Reading(2, "V")
+    assert (max(small, large), min(large, small)) == (large, small)
+    assert 0.5 < small <= 1 < large
+    held = Reading(3, "V", clamped=True)
+    assert max(small, held) is held
+
+
+@pytest.mark.parametrize(
+    "other", [Reading(1, "A"), Reading(math.nan, "V"), Reading(1, "V", clamped=True)]
+)
+def test_an_order_that_could_hide_a_bad_reading_is_refused(other):
+    for pair in ((Reading(2, "V"), other), (other, Reading(2, "V"))):
+        with pytest.raises(UsageError, match="cannot be compared"):
+            max(pair)

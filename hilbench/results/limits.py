@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 from hilbench.chips.conditions import condition_text, lies_within
 from hilbench.chips.model import Chip, Limit
 from hilbench.errors import UsageError
-from hilbench.reading import Conditions, Reading
+from hilbench.reading import Conditions, Reading, as_number
 
 # The conditions of a whole run. Each of its readings has them too.
 RUN_CONDITIONS = frozenset({"temperature", "step"})
+
+
+class PartLimit(Limit):
+    """A row of a limits file that names its part, and so is narrower than one for every part."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Bounds:
     looser: bool = False
     unmet: str = ""  # why the parameter's limit does not hold for this reading
     rows: tuple[Limit, ...] = ()  # the rows of the limits file that apply
+    loosens_plan: bool = False  # those rows allow more than the limit in the test itself
 
 
 class LimitSet:
@@ -65,7 +70,9 @@ class LimitSet:
         if rows:
             # What the datasheet excuses, it excuses on the side that the rows leave open too.
             kept = inline or (None if reading.unjudged else base)
-            return _replacing(base, _from_rows(rows, kept, inline))
+            given = _from_rows(rows, kept, inline)
+            loosens = inline is not None and _is_sound(inline) and allows_more(given, inline)
+            return _replacing(base, replace(given, loosens_plan=loosens))
         if inline:
             return _replacing(base, inline)
         if base:
@@ -137,21 +144,27 @@ def _from_rows(rows: Sequence[Limit], kept: Bounds | None, inline: Bounds | None
     )
 
 
+def _is_sound(bounds: Bounds) -> bool:
+    return all(side is None or as_number(side) is not None for side in (bounds.low, bounds.high))
+
+
 def _deciding(rows: Sequence[Limit], side: str) -> list[float]:
-    """Return that side of each row that no other outranks. All of them hold."""
+    """Return that side of each row to which no other is an exception. All of them hold."""
     giving = [row for row in rows if getattr(row, side) is not None]
-    most = max((len(row.when) for row in giving), default=None)
-    deciding: list[Limit] = []
-    for row in giving:
-        # Of two rows with the same conditions the first wins, since it names the part.
-        if len(row.when) == most and not any(_within(other, row) for other in deciding):
-            deciding = [other for other in deciding if not _within(row, other)] + [row]
-    return [getattr(row, side) for row in deciding]
+    deciding = [
+        row
+        for row in giving
+        if not any(_within(other, row) and not _within(row, other) for other in giving)
+    ]
+    return [getattr(row, side) for row in deciding or giving]
 
 
 def _within(inner: Limit, outer: Limit) -> bool:
+    """Return whether `outer` applies wherever `inner` does."""
+    if isinstance(outer, PartLimit) and not isinstance(inner, PartLimit):
+        return False
     return all(
-        key in inner.when and lies_within(inner.when[key], wanted)
+        key in inner.when and lies_within(key, inner.when[key], wanted)
         for key, wanted in outer.when.items()
     )
 

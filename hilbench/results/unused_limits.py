@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hilbench.chips.catalog import load_chip, part_names
+from hilbench.chips.conditions import condition_text, meets
 from hilbench.chips.model import Chip, Limit
 from hilbench.files.schema import suggest
+from hilbench.files.vocabulary import meaning_of
 from hilbench.reading import Conditions
 from hilbench.results.limits import RUN_CONDITIONS, LimitSet, conditions_needed
+
+_IF_ROW_NUMBERS = ' If the Step column only numbers the rows, head it "No." instead.'
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Use:
     parameter: str
     state: Conditions
     rows: Sequence[Limit]
+    loosens_plan: bool = False
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Unused:
 
     misspelt: list[str] = field(default_factory=list)  # the file is wrong
     dropped: list[str] = field(default_factory=list)  # the run cannot pass
-    spare: list[str] = field(default_factory=list)  # other rows judged all its readings
+    warnings: list[str] = field(default_factory=list)  # the run can pass
 
 
 def unused_limits(limits: LimitSet, uses: Sequence[Use], run: Conditions) -> Unused:
@@ -47,16 +52,45 @@ def unused_limits(limits: LimitSet, uses: Sequence[Use], run: Conditions) -> Unu
         elif row.conflicts(run) or (not readings and _is_another_parts(row, limits.chip)):
             continue
         elif unstated := sorted(row.when.keys() - own - seen - run.keys()):
-            found.dropped.append(f"{unused} Give the run's {unstated[0]}, with --{unstated[0]}.")
+            remedy = f"Give the run's {unstated[0]}, with --{unstated[0]}."
+            found.dropped.append(f"{unused} {remedy}" + _IF_ROW_NUMBERS * _has_numbered_step(row))
         elif row.when and readings and all(_has_own_row(use, row) for use in readings):
-            found.spare.append(unused)
+            found.warnings.append(unused)
         else:
             found.dropped.append(f"{unused} Correct it, remove it, or run a plan that measures it.")
+    _check_steps(limits.user, run, found)
+    if loosened := sorted({use.parameter for use in uses if use.loosens_plan}):
+        found.warnings.append(
+            f"The limits file allows more than the plan's own limits: {', '.join(loosened)}."
+        )
     return found
+
+
+def _check_steps(rows: Sequence[Limit], run: Conditions, found: Unused) -> None:
+    """Add a message if the file names steps, and the run's step is none of them."""
+    rows = [row for row in rows if "step" in row.when]
+    if "step" not in run or not rows:
+        return
+    if any(meets("step", run["step"], row.when["step"]) for row in rows):
+        return
+    steps = "; ".join(dict.fromkeys(condition_text(row.when["step"]) for row in rows))
+    told = f'The run\'s step, "{run["step"]}", is none of those in the limits file: {steps}.'
+    # Row numbers that were taken for steps would leave the whole file unused.
+    if all(map(_has_numbered_step, rows)) and not str(run["step"]).isdecimal():
+        found.dropped.append(f"{told} Give one of them with --step.{_IF_ROW_NUMBERS}")
+    else:
+        found.warnings.append(f"{told} Their rows were not applied. Check the spelling.")
+
+
+def _has_numbered_step(row: Limit) -> bool:
+    return condition_text(row.when.get("step", "")).isdecimal()
 
 
 def _has_own_row(use: Use, unused: Limit) -> bool:
     """Return whether the file has a row for this reading's own case, such as another load."""
+    # "mode=all" may be one of the plan's modes, or may mean every mode.
+    if any(meaning_of(str(wanted), ["every"]) for wanted in unused.when.values()):
+        return False
     return any(row.when.keys() >= unused.when.keys() for row in use.rows)
 
 

@@ -14,7 +14,7 @@ from hilbench.results.limits import Bounds, LimitSet, state_of
 from hilbench.results.records import Measurement, Verdict, Waveform
 from hilbench.results.unused_limits import Use
 from hilbench.run.options import clean_text
-from hilbench.units import parse_unit
+from hilbench.units import parse_unit, prefix_factor
 
 _MOST_PIXELS_NAMED = 16
 
@@ -168,7 +168,7 @@ class Check:
         measurement = judge(parameter, reading, bounds, self._decision)
         self._add(measurement, reading)
         if self._limits.user_limits(parameter):
-            self._uses.append(Use(parameter, state_of(reading), bounds.rows))
+            self._uses.append(Use(parameter, state_of(reading), bounds.rows, bounds.loosens_plan))
         return measurement
 
     def _add(self, measurement: Measurement, reading: Reading | None = None) -> bool:
@@ -207,6 +207,10 @@ def _as_reading(
     """The reading in base units, and the factor and base of the unit that the caller wrote in."""
     factor, base = parse_unit(unit) or (1.0, unit)
     reading = value if isinstance(value, Reading) else Reading(_scaled(value, factor), base)
+    if isinstance(value, Reading):
+        if prefix := prefix_factor(unit, value.unit):
+            factor, base = prefix, value.unit
+        reading = value.unless_converted(unit, factor)
     if uncertainty is not None:
         reading = replace(reading, uncertainty=_scaled(uncertainty, factor))
     if conditions:

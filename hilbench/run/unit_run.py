@@ -258,7 +258,7 @@ class UnitRun:
             dropped_limits=unused.dropped,
         )
         untold = [each for each in unused.dropped if each not in message]
-        self.run.details["warnings"] += [*untold, *unused.spare]
+        self.run.details["warnings"] += [*untold, *unused.warnings]
         duration = time.perf_counter() - self._began
         run = replace(self.run, verdict=verdict, bin=number, message=message, duration_s=duration)
         stored = not any(isinstance(error, StoreError) for error in self.errors)

@@ -35,8 +35,8 @@ def test_a_tolerance_belongs_to_a_quantity_and_others_match_exactly(name, wanted
     [(3.3, (2.5, 5.5)), ((0.0, 70.0), (-inf, 70.0)), ("SEG3", "SEG*"), ("SEG1*", "SEG*")],
 )
 def test_one_condition_may_lie_within_another(narrow, wide):
-    assert lies_within(narrow, wide)
-    assert not lies_within(wide, narrow)
+    assert lies_within("x", narrow, wide)
+    assert not lies_within("x", wide, narrow)
 
 
 def test_conditions_read_as_people_write_them():
@@ -54,3 +54,29 @@ def test_a_range_may_be_open_but_not_reversed():
     for wrong in ((85, 25), (nan, 25), inf):
         with pytest.raises(ValidationError):
             limit(wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "wanted", "met"),
+    [
+        ("step", "final", "incoming, final", True),
+        ("step", "final", "incoming/final", True),
+        ("step", "终检", "来料、终检", True),
+        ("step", "2", "1,2", True),
+        ("step", "168h", "168 h", True),
+        ("step", "１６８Ｈ", "168h", True),
+        ("step", "burn_in", "Burn-in", True),
+        ("step", "500h", "168h or 1000h", False),
+        ("step", "soak -40C", "soak 40C", False),
+        ("mode", "slow", "fast | slow", True),
+        ("pin", "SEGA", "SEG[1,A]", True),
+        ("bias", 3, "1/3", False),
+        ("load", 0.003, "3mA", True),
+        ("load", "3000 µA", "3 mA", True),
+        ("load", "3mA", 0.003, True),
+        ("load", 3, "3mA", False),
+        ("load", "3mV", "3mA", False),
+    ],
+)
+def test_a_text_may_be_a_list_another_spelling_or_a_quantity(name, value, wanted, met):
+    assert meets(name, value, wanted) is met

@@ -93,7 +93,7 @@ def test_a_cell_may_hold_a_bound_a_range_or_a_tolerance(read, cell, meant):
         ("Parameter,Max,Note\nframe_frequency,80 Hz,same as the CN91C4S96", (None, None, 80)),
         ("CN91C4S48/CN91C4S96\nParameter,Max,Note\nframe rate,80 Hz,at 3.3 V", (None, None, 80)),
         ("No.,Parameter,Max\n#1,frame_frequency,80 Hz", (None, None, 80)),
-        ("Step,Parameter,Max\n1,frame_frequency,80 Hz", (None, None, 80)),
+        ("No.,Parameter,Max\n1,frame_frequency,80 Hz", (None, None, 80)),
         ("Part,Parameter,Max\nCN91C4S48/CN91C4S96,frame_frequency,80 Hz", (None, None, 80)),
         ("Limits (VDD=3.3V; Ta=25°C)\nParameter,Max\nframe_frequency,80 Hz", (None, None, 80)),
     ],
@@ -195,9 +195,9 @@ def test_a_column_for_people_changes_nothing(read, heading):
         ("Grade,Parameter,Max\nauto,frame_frequency,80 Hz", '"Grade" is unknown'),
         ("Parameter,Min,Max datasheet\nframe_frequency,60 Hz,80 Hz", '"Max datasheet" is unknown'),
         ("Parameter,Min,\nframe_frequency,60 Hz,≤80 Hz", "column with no heading"),
-        ("Parameter,Max (85°C)\nstandby_current,5 uA", '"85°C", which is no unit'),
+        ("Parameter,Max (85°C)\nstandby_current,5 uA", '"85°C", which is not understood there'),
         ("Parameter,Max (mA),Unit\nstandby_current,5,uA", "the heading of high says"),
-        ("Parameter,85°C,\n,Min,Max\nstandby_current,1 nA,5 uA", '"85°C Min" is unknown'),
+        ("Parameter,85°C,\n,Min,Max\nstandby_current,1 nA,5 uA", '"85°C" stands over "Min"'),
         ("Item,Limits\nMin,Max\n1 nA,5 uA", "no column of parameters"),
         ("Parameter,Max\nstandby_current,≥1 uA", "limit for the other side"),
         ("Parameter,Limit\nstandby_current,1 uA", "does not say which side"),
@@ -301,3 +301,53 @@ def test_the_runs_report_shows_how_each_row_was_understood(tmp_path):
     assert "For the CN91C4S96, so not used. frame_frequency: 61.2 Hz to 82.8 Hz" in text
     assert "A comment, so not used." in text
     assert "&lt;b&gt;Rev B" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("word", ["all", "ALL STEPS", "全部", "alle", "*", "ａｌｌ"])
+def test_a_row_for_every_step_and_pin_has_no_condition(read, word):
+    (limit,) = read(f"Parameter,Max,Step,Pin\nstandby_current,1 uA,{word},{word}")
+    assert limit.when == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ('Parameter,Max,Step\nstandby_current,1 uA,"1, 2"', "csv"),
+        ("Parameter,Max,When\nstandby_current,1 uA,step=1/2", "csv"),
+        ("Parameter,Max,Step\nstandby_current,1 uA,1~2", "csv"),
+        ('[all.standby_current]\nhigh = 1e-6\nconditions = { step = ["1", "2"] }', "toml"),
+    ],
+)
+def test_a_row_may_name_several_steps(read, content, kind):
+    (limit,) = read(content, kind)
+    assert [step for step in "123" if not limit.conflicts({"step": step})] == ["1", "2"]
+
+
+def test_numbered_steps_are_steps(read):
+    limits = read("Step,Parameter,Max\n1,standby_current,1 uA\n2,standby_current,3 uA")
+    assert [limit.when for limit in limits] == [{"step": "1"}, {"step": "2"}]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Parameter,CN91C4S96,\n,Min,Max\nstandby_current,,3 uA", '"CN91C4S96" stands over'),
+        ("Parameter,Limits at 85°C,\n,Min,Max\nstandby_current,,3 uA", "stands over"),
+        ("Parameter,VDD,\n,Min,Max\nstandby_current,,3 uA", '"VDD" stands over'),
+        ("Parameter,Limits (85°C),\n,Min (uA),Max (uA)\nstandby_current,,3", "stands over"),
+        ("Parameter,Final,\nParameter,Min,Max\nstandby_current,,3 uA", '"Final" stands over'),
+        (",168h,\nParameter,Min,Max\nstandby_current,,3 uA", '"168h" stands over'),
+        (",Limits at 85°C,\nParameter,Min,Max\nstandby_current,,3 uA", "temperature = 85"),
+        ("Parameter,Max,备注\nstandby_current,3 uA,高温85℃", "temperature = 85"),
+        ("Parameter,Max,Note\nstandby_current,3 uA,cold test -40 C", "temperature = -40"),
+        ("Parameter,Max,Step\nstandby_current,3 uA,all except final", "List each step"),
+        ("Parameter,Max,Step\nstandby_current,3 uA,168h~500h", "List each step"),
+        ("Parameter,Max,Pin\non_resistance,3 kΩ,SEG1/SGE2", "no pin is called SGE2"),
+        ("Parameter,Max\non_resistance,4k7", "Write 4.7 kΩ"),
+        ("Parameter,Min,Typ,Max\nframe_frequency,-10%,72 Hz,+10%", "Tolerance column"),
+        ("Parameter,Max (VDD=5V),Unit\nstandby_current,3,uA", "each row's conditions"),
+    ],
+)
+def test_a_fact_in_the_wrong_place_or_form_is_refused_with_a_remedy(read, content, message):
+    with pytest.raises(UsageError, match=message):
+        read(content)

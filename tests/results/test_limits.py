@@ -9,7 +9,7 @@ from hilbench.chips.catalog import load_chip
 from hilbench.chips.model import Limit
 from hilbench.errors import UsageError
 from hilbench.reading import Reading
-from hilbench.results.limits import Bounds, LimitSet, allows_more, state_of
+from hilbench.results.limits import Bounds, LimitSet, PartLimit, allows_more, state_of
 from hilbench.results.unused_limits import Unused, Use, unused_limits
 
 CHIP = load_chip("CN91C4S96")
@@ -111,7 +111,11 @@ def test_a_side_that_a_row_leaves_open_is_kept_unless_the_datasheet_excuses_it()
     ("rows", "low", "high"),
     [
         ([row(low=1, high=5), row(high=9, pin="SEG*")], 1, 9),
-        ([row(high=5, vdd=5), row(high=9, pin="SEG*", temperature=85)], None, 9),
+        ([row(high=5, vdd=5), row(high=9, pin="SEG*", temperature=85)], None, 5),
+        ([row(high=5, vdd=5), row(high=9, vdd=5, temperature=85)], None, 9),
+        ([row(high=5, temperature=85), row(high=9, vdd=5, temperature=(0, 99))], None, 5),
+        ([row(high=5, pin="SEG3, SEG4"), row(high=9, pin="SEG3")], None, 9),
+        ([row(high=5, pin="SEG3, SEG4"), row(high=9, pin="SEG4/SEG3")], None, 5),
         ([row(high=5, pin="SEG*"), row(high=9, pin="SEG3")], None, 9),
         ([row(high=5, temperature=(-40, 125)), row(high=9, temperature=(70, 125))], None, 9),
         ([row("x", 1, 9, temperature=(25, 85)), row("x", 0, 5, temperature=(85, 125))], 1, 5),
@@ -124,8 +128,14 @@ def test_the_more_particular_row_wins_and_rows_of_equal_rank_all_hold(rows, low,
         assert (found.low, found.high, found.rows) == (low, high, order)
 
 
-def test_of_two_rows_with_the_same_conditions_the_first_wins():
-    assert bounds("x", row(high=9, vdd=5), row(high=5, vdd=5), vdd=5).high == 9
+def test_a_row_for_the_part_is_an_exception_only_to_rows_that_cover_it():
+    def own(high, **when):
+        return PartLimit(parameter="x", source="user", high=high, when=when)
+
+    assert bounds("x", own(9, vdd=5), row(high=5, vdd=5), vdd=5).high == 9
+    assert bounds("x", own(5), row(high=9, vdd=5), vdd=5).high == 5
+    assert bounds("x", own(9), row(high=5, vdd=5), vdd=5).high == 5
+    assert bounds("x", own(5), own(9, vdd=5), vdd=5).high == 9
 
 
 def test_a_row_in_another_unit_than_the_tests_is_refused():
@@ -161,7 +171,7 @@ def unused(rows, readings, **run):
     [
         ([row(high=1), row(high=2, vdd=5)], [{"vdd": 5}], {}),
         ([row(high=1, temperature=85)], [{}], {"temperature": 25}),
-        ([row(high=1, step="168h", vdd=5)], [], {"step": "incoming"}),
+        ([row(high=1, step="168h", vdd=5), row(high=1, step="in")], [{"vdd": 3}], {"step": "in"}),
         ([row("lcd_current", high=1)], [], {}),  # a parameter of the CN90C8S35 alone
     ],
 )
@@ -194,7 +204,7 @@ def test_any_other_row_that_was_not_applied_keeps_the_run_from_passing(rows, rea
 def test_a_table_of_cases_may_have_a_case_that_the_run_lacks():
     rows = [row(high=0.1, load=0.003), row(high=0.9, load=0.02)]
     told = "The limits file's x at load=0.02 applied to no reading."
-    assert unused(rows, [{"load": 0.003}]) == Unused(spare=[told])
+    assert unused(rows, [{"load": 0.003}]) == Unused(warnings=[told])
 
 
 def test_each_row_is_looked_at():
@@ -207,3 +217,27 @@ def test_a_misspelt_condition_is_named(key, meant):
     [told] = unused([row(high=1, **{key: 1})], [{"load": 1}]).misspelt
     assert f'condition "{key}"' in told
     assert f'Did you mean "{meant}"?' in told
+
+
+def test_a_step_that_the_file_does_not_name_is_told():
+    found = unused([row(high=1, step="168h", vdd=5)], [], step="incoming")
+    assert found == Unused(warnings=found.warnings[:1])
+    assert '"incoming", is none of those in the limits file: 168h.' in found.warnings[0]
+
+
+@pytest.mark.parametrize("run", [{}, {"step": "incoming"}])
+def test_steps_that_may_be_row_numbers_keep_the_run_from_passing(run):
+    [told] = unused([row(high=1, step="1")], [{}], **run).dropped
+    assert 'head it "No."' in told
+
+
+def test_a_row_for_all_of_a_plans_own_cases_is_never_spare():
+    assert unused([row(high=9, mode="a"), row(high=1, mode="all")], [{"mode": "a"}]).dropped
+
+
+@pytest.mark.parametrize(("high", "warnings"), [(2, 1), (1, 0), (0.5, 0)])
+def test_a_row_that_loosens_the_plans_own_limit_is_told(high, warnings):
+    limits = LimitSet(CHIP, [row(high=high)])
+    found = limits.bounds("x", Reading(0), Bounds(high=1))
+    told = unused_limits(limits, [Use("x", {}, found.rows, found.loosens_plan)], {}).warnings
+    assert told == ["The limits file allows more than the plan's own limits: x."] * warnings

@@ -300,3 +300,33 @@ def test_every_plot_is_kept_and_nothing_is_taken_after_the_tests_end():
     assert result().waveforms == ("a", "b")
     with pytest.raises(UsageError, match="a test that has ended"):
         check("x", 1, high=2)
+
+
+@pytest.mark.parametrize(
+    ("value", "unit"),
+    [
+        (Reading(9e3, "Ω") / 1000, "kΩ"),
+        (abs(Reading(9e3, "Ω") * 1e-3 - 1) / 2, "kOhm"),
+        (Reading(9, "V") / (Reading(1e-3, "A") * 1000), "kΩ"),
+        (100 * Reading(1, "V") / Reading(2, "V"), "%"),
+        (Reading(1e-6, "A") * 1000 * 1000, "uA"),
+    ],
+)
+def test_a_reading_that_was_converted_by_hand_is_not_converted_again(value, unit):
+    check, result = start()
+    assert not check("x", value, low=0, unit=unit)
+    [measurement] = result().measurements
+    assert measurement.verdict == "invalid"
+    assert "Leave out the scaling" in measurement.detail
+
+
+def test_a_reading_may_be_scaled_by_any_other_number():
+    check, _ = start()
+    assert check("x", Reading(1e-3, "V") * 10, low=9, high=11, unit="mV")
+    assert check("x", Reading(1e-3, "V") * 1000, low=0.9, high=1.1, unit="V")
+
+
+def test_a_unit_that_arithmetic_made_takes_a_prefix():
+    check, _ = start()
+    power = Reading(1e-6, "A") * Reading(3, "V")
+    assert [check("x", power, high=high, unit="µW") for high in (2.9, 3.1)] == [False, True]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hilbench.chips.catalog import load_chip, part_names
+from hilbench.chips.conditions import listed_values, meets
 from hilbench.chips.model import Chip, Limit
 from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
@@ -13,6 +14,7 @@ from hilbench.files.table import Row
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of
 from hilbench.results.judge import limits_text
+from hilbench.results.limits import PartLimit
 from hilbench.results.limits_file.conditions import read_conditions, written_condition
 from hilbench.results.limits_file.entry import Entry
 from hilbench.results.limits_file.remarks import Remarks
@@ -21,7 +23,6 @@ from hilbench.results.limits_file.toml_entries import toml_entries
 from hilbench.results.limits_file.values import read_values
 from hilbench.units import show
 
-_EVERY_PART = ("", "*", "ALL", "ANY", "ALLE", "全部", "所有", "通用", "全て", "すべて", "共通")
 _MOST_LIMITS = 5000
 
 
@@ -62,7 +63,8 @@ def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> Lim
     remarks = Remarks(titles, chip, chips)
     for entry in entries:
         parts = _parts(entry, chips)
-        limit = _limit(entry, [chips[part] for part in parts] or list(chips.values()), plan_names)
+        its_chips = [chips[part] for part in parts] or list(chips.values())
+        limit = _limit(entry, its_chips, plan_names, PartLimit if parts else Limit)
         if not parts or chip.name.upper() in parts:
             remarks.check(entry, limit, names_part=bool(entry.cell("chip")))
         for part in parts or [""]:
@@ -74,7 +76,6 @@ def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> Lim
         rows.append({"place": entry.place, "written": entry.written, "meaning": _meaning(limit)})
         if parts and chip.name.upper() not in parts:
             rows[-1]["unused"] = f"For the {' and '.join(parts)}"
-    # A row for this part comes before one for every part, and so wins.
     order = (chip.name.upper(), "")
     limits = [limit for part in order for key, limit in found.items() if key[0] == part]
     return LimitsFile(limits, rows + [_unused(row, "A comment") for row in comments])
@@ -83,7 +84,7 @@ def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> Lim
 def _parts(entry: Entry, chips: Mapping[str, Chip]) -> list[str]:
     """Return the parts that a row is for. The list is empty if it is for every part."""
     text = plain(entry.cell("chip")).upper()
-    if text in _EVERY_PART:
+    if text in ("", "*") or meaning_of(text, ["every"]):
         return []
     parts = list(dict.fromkeys(re.split(r"[\s,;/&]+", text)))
     for part in parts:
@@ -93,7 +94,9 @@ def _parts(entry: Entry, chips: Mapping[str, Chip]) -> list[str]:
     return parts
 
 
-def _limit(entry: Entry, chips: Sequence[Chip], plan_names: Collection[str]) -> Limit:
+def _limit(
+    entry: Entry, chips: Sequence[Chip], plan_names: Collection[str], kind: type[Limit]
+) -> Limit:
     units = {limit.parameter: limit.unit for chip in chips for limit in chip.limits}
     written = entry.cells["parameter"]
     names = {_folded(name): name for name in (*plan_names, *units)}
@@ -107,13 +110,12 @@ def _limit(entry: Entry, chips: Sequence[Chip], plan_names: Collection[str]) -> 
         )
     values, unit = read_values(entry, name, units.get(name))
     when = read_conditions(entry, built_in=name in units)
-    limit = Limit.model_validate(
-        dict(parameter=name, unit=unit, source="user", when=when, **values)
-    )
+    limit = kind.model_validate(dict(parameter=name, unit=unit, source="user", when=when, **values))
     if name in units and "pin" in when:
-        pins = (pin for chip in chips for pin in (*chip.pins(), "SCL", "SDA"))
-        if all(limit.conflicts({"pin": pin}) for pin in pins):
-            raise UsageError(f"{entry.where}: no pin is called {when['pin']}. Correct it.")
+        pins = {pin for chip in chips for pin in (*chip.pins(), "SCL", "SDA")}
+        for wanted in listed_values("pin", str(when["pin"])):
+            if not any(meets("pin", pin, wanted) for pin in pins):
+                raise UsageError(f"{entry.where}: no pin is called {wanted}. Correct it.")
     return limit
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from hilbench.chips.conditions import Condition, condition_text
+from hilbench.chips.conditions import NAMED, Condition, condition_text, listed_values
 from hilbench.errors import UsageError
 from hilbench.files.quantities import NUMBER, Quantity, Unreadable, read_span
 from hilbench.files.text import plain, quoted
@@ -29,6 +29,11 @@ _PHRASES = {
 }
 _DEGREES = re.compile(r"[-+≤≥<>\d][^=]*°C?", re.IGNORECASE)
 _BETWEEN = re.compile(rf"({NUMBER} ?[°A-Za-z]{{0,2}})[≤<](\w+)[≤<]")
+_NO_LIST = re.compile(
+    r"[~≤≥<>≠]|\.\.|^(?:!|not |nicht |除)|\b(?:except|excluding|but|außer)\s|以外|除外|"
+    r"\d\w* ?(?:to |bis |至|到) ?[A-Z]*\d",
+    re.IGNORECASE,
+)
 _NEXT = re.compile(r"(?:\s*,\s*|\s+(?:and |und |& )?)(?=[^\W\d]\w*[=≤≥<>])")
 
 
@@ -44,6 +49,8 @@ def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
     for name, text in pairs:
         if name in conditions:
             raise UsageError(f"{entry.where}: conditions give {name} twice. Use a row for each.")
+        if name in NAMED and _means_every(name, text):
+            continue
         try:
             conditions[name] = read_condition(name, text, entry.decimal)
         except Unreadable as problem:
@@ -53,9 +60,15 @@ def read_conditions(entry: Entry, built_in: bool) -> dict[str, Condition]:
     return conditions
 
 
+def _means_every(name: str, text: str) -> bool:
+    return any(each == "*" or meaning_of(each, ["every"]) for each in listed_values(name, text))
+
+
 def written_condition(name: str, value: Condition) -> str:
     """Return a condition with its unit, such as "vdd = 2.5 to 5.5 V"."""
     text = condition_text(value)
+    if isinstance(value, str):
+        text = " or ".join(listed_values(name, value))
     if name in _QUANTITIES:
         text = re.sub(r"(\d)($| or )", rf"\1 {_QUANTITIES[name][0]}\2", text)
     return f"{name} = {text}"
@@ -115,7 +128,14 @@ def read_condition(name: str, text: str, decimal: str) -> Condition:
     """Return one condition's number, range or name. Raises Unreadable for a bad quantity."""
     if name in _QUANTITIES:
         return _quantity(name, re.sub(r"^(\d)[vV](\d)$", r"\1.\2", text), decimal)
-    if name in ("step", "pin"):
+    if name == "step" and (ends := re.fullmatch(r"([0-9]{1,9}) ?~ ?([0-9]{1,9})", text)):
+        return _quantity(name, ends[0], decimal)
+    if name in NAMED:
+        if _NO_LIST.search(text):
+            raise Unreadable(
+                f"reads as a range or an exception. List each {name}, with commas between them, "
+                "and write * for any part of a name."
+            )
         return text
     if name in _BITS and (code := re.fullmatch(rf"(?:0b)?([01]{{{_BITS[name]}}})b?", text)):
         return float(int(code[1], 2))

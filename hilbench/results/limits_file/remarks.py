@@ -26,6 +26,14 @@ _ONLY = re.compile(
     r"\b(?:only|for|at|and|nur|für|bei|und)\b|仅限?|适用于?|[在时時用]|のみ|[@(),;/&]",
     re.IGNORECASE,
 )
+# These may stand beside a supply or a temperature, as in "Limits at high temperature, 85 °C".
+_BESIDE = re.compile(
+    r"\b(?:limits?|spec\w*|values?|tests?|hot|cold|high|low|temp\w*|ambient|supply|grenzwerte?|"
+    r"hochtemperatur|tieftemperatur|heiß|kalt)\b(?! ?=)[.:]?|"
+    r"(?:[高低常室][温溫]|环境|周囲|[温溫]度|测试|試験|条件|"
+    r"规格值?|規格値?|限值|电源|电压)(?! ?=):?|下$",
+    re.IGNORECASE,
+)
 
 
 class Remarks:
@@ -36,12 +44,22 @@ class Remarks:
         titles = [row for row in titles if not row.text.startswith("#")]
         self._conditions = [(row.where, each) for row in titles for each in _conditions(row.text)]
         self._titles = [(row.where, row.text) for row in titles]
+        # Beside a label, such as "Max. rating", a lone value may be anything.
+        self._cells = {
+            plain(cell[:_LONGEST]): row.where
+            for row in titles
+            for cell in row.cells
+            if cell and (cell == row.text or not row.cells[0])
+        }
 
     def check(self, entry: Entry, limit: Limit, names_part: bool) -> None:
         """Raise UsageError if a remark keeps the limit to another part or to other conditions."""
         notes = [plain(note[:_LONGEST]) for note in entry.notes if not note.startswith("#")]
         for where, condition in self._conditions:
             self._check_condition(where, *condition, limit)
+        for cell, where in self._cells.items():
+            for condition in _note_conditions(cell, limit):
+                self._check_condition(where, *condition, limit)
         for note in notes:
             if meaning_of(note, ["withdrawn"]):
                 raise UsageError(
@@ -81,11 +99,11 @@ class Remarks:
 
 def _note_conditions(note: str, limit: Limit) -> Iterator[tuple[str, Condition]]:
     """Yield the conditions of a note that begins with one, or that is just "at 5 V" or "85 °C"."""
-    bare = _ONLY.sub(" ", re.sub(r"(?<=\d),(?=\d)", ".", note)).strip()
+    bare = _ONLY.sub(" ", _BESIDE.sub(" ", re.sub(r"(?<=\d),(?=\d)", ".", note))).strip()
     if re.match(r"\W?\w+ ?=", bare):
         yield from _conditions(note)
-    elif re.fullmatch(r"[-+]?[\d.]+ ?°C", bare):
-        yield from _conditions(f"temperature={bare}")
+    elif re.fullmatch(r"[-+]?[\d.]+ ?(?:°?C|度)", bare):
+        yield from _conditions(f"temperature={bare.rstrip(' °C度')}°C")
     # Beside a limit in volts, a lone voltage is more likely another limit than a supply.
     elif re.fullmatch(r"[\d.]+ ?V", bare) and (limit.unit != "V" or bare != note):
         yield from _conditions(f"vdd={bare}")

@@ -8,7 +8,7 @@ from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
 from hilbench.files.table import Heading, Row, Table, read_heading, read_table
 from hilbench.files.text import MEGABYTE, plain, quoted
-from hilbench.files.vocabulary import meaning_of
+from hilbench.files.vocabulary import meaning_of, read_unit
 from hilbench.results.limits_file.entry import Entry
 
 NUMBER_COLUMNS = ("low", "typical", "high", "specification", "tolerance")
@@ -26,6 +26,7 @@ _LOOKS_MEANT = re.compile(r"[-+±≤≥<>~ ]*[.,]?\d[\d.,]*\s*\S{0,12}$|\w+\s*=|
 def table_entries(path: Path) -> tuple[list[Entry], list[Row], list[Row]]:
     """Return the table's limits, the rows above its header, and its comment rows."""
     table = _with_second_header(read_table(path, _MEANINGS, _rank, "parameter", MEGABYTE))
+    _check_row_above(table)
     numbered = any(row.cells[0].isdecimal() for row in table.rows)
     rows = [row for row in table.rows if not _is_comment(row, numbered)]
     comments = [row for row in table.rows if _is_comment(row, numbered)]
@@ -79,6 +80,11 @@ def _with_second_header(table: Table) -> Table:
     headings, group = [], Heading("")
     for old, new in zip(table.headings, lower, strict=False):
         group = old if old.text else group
+        # A known heading, such as Parameter, does not reach over the empty cells to its right.
+        is_over = old.text or group.meaning in ("", "specification")
+        is_group = is_over and new.text != old.text and old.meaning not in ("parameter", "item")
+        if new.meaning in NUMBER_COLUMNS and is_group:
+            _check_upper(table.rows[0], group, new)
         if not new.text or new.text == old.text:
             headings.append(old)
         elif group.meaning in ("specification", new.meaning):
@@ -86,6 +92,35 @@ def _with_second_header(table: Table) -> Table:
         else:
             headings.append(Heading(f"{old.text} {new.text}") if old.text else new)
     return replace(table, headings=headings, rows=table.rows[1:])
+
+
+def _check_row_above(table: Table) -> None:
+    """Refuse the upper row of a header whose lower row has all the headings."""
+    if not table.titles or table.titles[-1].text.startswith("#"):
+        return
+    row = table.titles[-1]
+    pairs = list(zip(row.cells, table.headings, strict=False))
+    is_merged = any(cell == heading.text for cell, heading in pairs if cell)
+    for cell, heading in pairs:
+        text = plain(cell[:80])
+        # In a title, parts, supplies and temperatures are left to the check of remarks.
+        is_meant = _LOOKS_MEANT.match(text) and not re.search(r"CN\d|\d ?V|°C", text)
+        is_upper = is_merged or (is_meant and not row.cells[0])
+        if heading.meaning in NUMBER_COLUMNS and cell != heading.text and is_upper:
+            _check_upper(row, read_heading(cell, _MEANINGS), heading)
+
+
+def _check_upper(row: Row, upper: Heading, lower: Heading) -> None:
+    """Refuse any text over a column of limits that says more than "Limits" and a unit."""
+    is_plain = upper.meaning in ("specification", lower.meaning) and (
+        not re.search(r"[\d=]", upper.unit) if lower.unit == "" else read_unit(upper.unit)
+    )
+    if upper.text and not upper.text.startswith("#") and not is_plain:
+        raise UsageError(
+            f"{row.where}: {quoted(upper.text)} stands over {quoted(lower.text)}, where it is not "
+            "understood. Write a part or a condition in each row, under Part or Conditions, and "
+            "remove it from the header."
+        )
 
 
 def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[str, int]:
@@ -98,17 +133,17 @@ def _used_columns(path: Path, headings: list[Heading], rows: list[Row]) -> dict[
     used: dict[str, int] = {}
     for place, (heading, meaning) in enumerate(zip(headings, meanings, strict=True)):
         cells = [row.cells[place] for row in rows]
-        counts = cells == [str(n) for n in range(1, len(cells) + 1)]
         if meaning == "typical" and any(re.match(r"CN\d", cell) for cell in cells):
             meaning = "chip"  # in German, "Typ" is the kind of part
-        if meaning in _HARMLESS or (meaning == "step" and counts):
+        if meaning in _HARMLESS:
             continue
         if meaning in used:
             raise UsageError(
                 f'{path} has two "{meaning}" columns, {quoted(headings[used[meaning]].text)} and '
                 f"{quoted(heading.text)}. Remove one."
             )
-        if meaning in ("chip", "parameter", "conditions") and re.search(r"\d", heading.unit):
+        takes_no_unit = meaning in ("chip", "parameter", "conditions")
+        if re.search(r"\d" if takes_no_unit else r"=|\d ?(?:V|°C)", heading.unit) and meaning:
             raise UsageError(
                 f"{path}: the heading {quoted(heading.text)} holds {quoted(heading.unit)}, which "
                 "is not understood there. Write it in each row's conditions."

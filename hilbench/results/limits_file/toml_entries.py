@@ -60,11 +60,13 @@ def _entry(path: Path, line: int, names: dict[str, str], table: dict[str, Any]) 
 
 
 def _text(value: Any) -> str:
-    """Return a TOML value as a table's cell would hold it. A list of two is a range."""
+    """Return a TOML value as a table's cell would hold it. A list of two numbers is a range."""
     if isinstance(value, dict):
         return "; ".join(f"{key}={_text(each)}" for key, each in value.items())
     if isinstance(value, list) and [type(each) in (int, float) for each in value] == [True, True]:
         return f"{value[0]}~{value[1]}"
+    if isinstance(value, list):
+        return " | ".join(map(_text, value))
     return str(value).strip()
 
 

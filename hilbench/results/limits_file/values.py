@@ -62,6 +62,10 @@ class _Values:
     def _span(self, column: str) -> Span | None:
         """Return what the cell says, or None for a cell that sets nothing."""
         text, values = plain(self.entry.cell(column)), self.values
+        if code := re.match(r"[-+≤≥<> ]*(\d+)([RpnuμmkKM])(\d+)", text):
+            unit = code[2].replace("R", "") + (self.unit or "")
+            meant = f"{code[1]}.{code[3]} {unit}".strip()
+            raise self.entry.refuse(column, f"has a letter for its decimal point. Write {meant}.")
         if column == "tolerance":
             if "typical" not in values:
                 raise self.entry.refuse(column, "needs a typical value in its row. Add one.")
@@ -129,6 +133,12 @@ class _Values:
         if re.search(r"\s.*\d|^[x×*^/] ?\d", quantity.unit):
             raise self.entry.refuse(column, f"is not one number and its unit. {_FORMS}")
         factor, base = self._known(written)
+        if written == "%" and self.unit:
+            raise self.entry.refuse(
+                column,
+                f'is a percentage, but {self.parameter} is measured in "{self.unit}". Give the '
+                "limit in that unit, or give a Typical column and a Tolerance column such as ±10%.",
+            )
         if factor >= 1e6 and base in ("A", "V", "s", "F"):
             # A sheet typed in capitals would otherwise loosen a limit a billion times.
             raise UsageError(
