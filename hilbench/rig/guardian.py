@@ -1,19 +1,22 @@
 """A second process that switches the outputs off if the first one dies.
 
 The bench writes lines to its standard input: the rig, then "armed" or "safe" as power comes and
-goes. However the bench ends, that pipe closes. The guardian holds its own lock on the rig until
-then, so no other job can start on a live socket.
+goes. It acts when that pipe closes or the bench's process ends. It holds its own lock on the rig
+until then, so no other job can start on a live socket.
 """
 
 import asyncio
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
+import threading
+from collections import deque
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from filelock import Timeout
 
@@ -28,6 +31,7 @@ from hilbench.rig.shutdown import switch_off
 
 _Outputs = dict[str, dict[str, Any]]
 _EARLIER_GUARDIAN_WAIT = 60.0
+_PARENT_POLL = 0.1
 _DISCHARGE = 0.05  # an output that is off pulls its rail down only weakly
 
 
@@ -60,6 +64,11 @@ class Guardian:
                 "The guardian process did not start, or an earlier job's is still switching the "
                 "rig off. Check that the outputs are off, and try again."
             )
+
+    def pipe(self) -> os.stat_result:
+        """Return the identity of the pipe, which no other process may hold open."""
+        assert self._process.stdin
+        return os.fstat(self._process.stdin.fileno())
 
     def arm(self) -> None:
         self._tell("armed")
@@ -107,11 +116,25 @@ async def _extra_off(**arguments: Any) -> None:
         await instrument.close()
 
 
+def _last_line(pipe: BinaryIO, parent: int) -> bytes:
+    """Wait for the bench to end, and return the last thing that it said."""
+    last = deque([b""], maxlen=1)
+    reader = threading.Thread(target=last.extend, args=[pipe], daemon=True)
+    reader.start()
+    # A child that a C library has forked keeps the pipe open.
+    while reader.is_alive() and os.getppid() == parent:
+        reader.join(_PARENT_POLL)
+    reader.join(_PARENT_POLL)
+    return last[-1].strip()
+
+
 def _guard() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if not (first := sys.stdin.readline()):
+    # Python cannot exit while a thread is reading a buffered file.
+    pipe, parent = os.fdopen(sys.stdin.fileno(), "rb", buffering=0, closefd=False), os.getppid()
+    if not (first := pipe.readline()):
         return
     rig = json.loads(first)
     with contextlib.ExitStack() as held:
@@ -121,10 +144,7 @@ def _guard() -> None:
             print("ready", flush=True)
         except (Timeout, BrokenPipeError):
             return
-        state = "safe"
-        for line in sys.stdin:
-            state = line.strip()
-        if state != "armed":
+        if _last_line(pipe, parent) != b"armed":
             return
         outputs = {role: partial(_off, role, **each) for role, each in rig["sources"].items()}
         outputs |= {name: partial(_extra_off, **each) for name, each in rig["extras"].items()}

@@ -78,6 +78,10 @@ class RigLock:
                 f"The rig cannot be locked ({error}). Let every user write to {lock_folder()}."
             ) from None
 
+    def files(self) -> list[os.stat_result]:
+        """Return the identity of each lock file. Call it while the locks are held."""
+        return [os.stat(lock.lock_file) for lock in self._locks.values()]
+
     def release(self) -> None:
         for lock in self._locks.values():
             lock.release()

@@ -15,6 +15,7 @@ from hilbench.instruments.extra import ExtraInstrument, connect_extra
 from hilbench.instruments.registry import Instrument, connect
 from hilbench.instruments.roles import HasTerminals, Scope, Smu, Source, Switch
 from hilbench.links.clock import Clock, WallClock
+from hilbench.links.forks import kept_from_forks
 from hilbench.links.journal import Journal
 from hilbench.links.together import together
 from hilbench.rig.guardian import Guardian
@@ -84,6 +85,8 @@ class OpenRig:
             await lock.acquire(lock_wait)
             self._guardian = Guardian()
             self._stack.push_async_callback(self._guardian.close)
+            files = [*lock.files(), self._guardian.pipe()]
+            self._stack.enter_context(kept_from_forks([*addresses, self.file.adapter.url], files))
             sources = {
                 name: {"channel": role.channel, **self._link_arguments(role.instrument)}
                 for name, role in self.file.roles.sources.items()

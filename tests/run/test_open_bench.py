@@ -1,6 +1,7 @@
 """The bench from a script or a notebook."""
 
 import asyncio
+import os
 import signal
 import sys
 
@@ -98,6 +99,29 @@ def test_a_script_leaves_the_outputs_off_however_it_ends(tmp_path, then, signals
         code, output = finish(process)
         assert code or not signals, "the script slept to its end"
         assert ("Hz" in output, " False\n" in output, rig.state()) == (True, True, SAFE), output
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+@pytest.mark.parametrize("fork", ["os.fork()", "ctypes.PyDLL(None).fork()"])
+def test_a_forked_child_does_not_keep_a_killed_scripts_rig_live(tmp_path, fork):
+    then = f"""import ctypes, os
+        if not (child := {fork}): time.sleep(60); os._exit(0)
+        pathlib.Path("child").write_text(str(child)); os.kill(os.getpid(), 9)"""
+    (tmp_path / "script.py").write_text(SCRIPT.format(then=then), encoding="utf-8")
+    (tmp_path / "next.py").write_text(SCRIPT.format(then="pass"), encoding="utf-8")
+    # Only Python's own fork can be made to let go of an SMU that accepts one connection.
+    realism = "field" if fork == "os.fork()" else "ideal"
+    with served(tmp_path, "wiring=minimal", f"realism={realism}") as rig:
+        process = start([sys.executable, "script.py"], tmp_path)
+        assert process.wait(60) == -signal.SIGKILL
+        try:
+            wait_for(lambda: rig.state() == SAFE, 20)
+            if fork == "os.fork()":
+                code, output = call([sys.executable, "next.py"], tmp_path)
+                assert code == 0, output
+        finally:
+            os.kill(int((tmp_path / "child").read_text(encoding="utf-8")), signal.SIGKILL)
+        assert "guardian switched the outputs off" in finish(process)[1]
 
 
 def test_the_engine_takes_a_unit_to_a_stored_verdict_without_pytest(tmp_path):
