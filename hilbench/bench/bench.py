@@ -78,7 +78,8 @@ class Bench:
         return self._rig.extras[name.lower()]
 
     async def sleep(self, seconds: float) -> None:
-        await self._rig.sleep(seconds)
+        """Wait that many seconds on the rig's clock. Other tasks go on meanwhile."""
+        await self._rig.sleep_in_turn(seconds)
 
     async def together(self, *measurements: Awaitable[Any]) -> list[Any]:
         """Overlap measurements of one state of the part. They take turns where they must."""

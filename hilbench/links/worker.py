@@ -11,6 +11,13 @@ from hilbench.errors import RigError
 from hilbench.links.journal import Journal
 
 T = TypeVar("T")
+_awaited: set[asyncio.Future[Any]] = set()
+
+
+def awaited_jobs() -> list[asyncio.Future[Any]]:
+    """Return the jobs, of any worker, that the tasks of the running loop are waiting for."""
+    loop = asyncio.get_running_loop()
+    return [job for job in list(_awaited) if job.get_loop() is loop]
 
 
 class Worker:
@@ -30,7 +37,11 @@ class Worker:
         threading.Thread(target=self._work, name=f"hilbench-{name}", daemon=True).start()
 
     async def run(self, job: Callable[[], T]) -> T:
-        return await asyncio.wrap_future(self.start(job))
+        _awaited.add(future := asyncio.wrap_future(self.start(job)))
+        try:
+            return await future
+        finally:
+            _awaited.discard(future)
 
     def start(self, job: Callable[[], T]) -> Future[T]:
         if self._stopped:

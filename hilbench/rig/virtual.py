@@ -1,5 +1,7 @@
 """The one place that knows a rig may be virtual. Above it, nothing differs."""
 
+import asyncio
+import math
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hilbench.errors import RigError, UsageError
 from hilbench.links.clock import WallClock
 from hilbench.links.journal import Journal
+from hilbench.links.sleepers import Sleepers
 from hilbench.links.worker import Worker
 
 if TYPE_CHECKING:
@@ -55,12 +58,20 @@ class ClockLink:
         except (OSError, ValueError) as error:
             raise self._lost(error) from None
         self._worker = Worker("clock", Journal())
+        self._sleepers = Sleepers(self.now, self._jump_to)
 
     async def sleep(self, seconds: float) -> None:
         if self._control.real:
             await WallClock().sleep(seconds)
         else:
             await self._call(self._control.advance, seconds)
+
+    async def sleep_in_turn(self, seconds: float) -> None:
+        """Sleep, and let the other tasks do what they would do in that time on a real rig."""
+        if self._control.real or len(asyncio.all_tasks()) == 1 or not 0 <= seconds < math.inf:
+            await self.sleep(seconds)
+        else:
+            await self._sleepers.sleep(seconds)
 
     async def now(self) -> float:
         return time.perf_counter() if self._control.real else await self._call(self._control.now)
@@ -76,6 +87,9 @@ class ClockLink:
     async def close(self) -> None:
         await self._call(self._control.close)
         self._worker.stop()
+
+    async def _jump_to(self, moment: float) -> None:
+        await self._call(lambda: self._control.advance(max(0.0, moment - self._control.now())))
 
     async def _call(self, method: Any, *arguments: object) -> Any:
         try:
