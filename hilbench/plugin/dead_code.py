@@ -15,6 +15,7 @@ from hilbench.errors import PlanError
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 _MANAGERS = {"contextmanager", "asynccontextmanager"}
+_LAZY = ("map", "filter")
 
 
 def parsed(path: Path) -> ast.Module:
@@ -53,14 +54,30 @@ def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[st
 
 
 def refuse_idle_calls(item: pytest.Item) -> None:
-    """Raise PlanError if the test, or a helper in its file, calls a generator and drops it."""
+    """Raise PlanError if the test, or a helper in its file, makes a generator and drops it."""
     if isinstance(item, pytest.Function) and item.module:
         for owner, call in _idle_calls(item.path, item.module):
             if owner == item.originalname or not owner.startswith("test"):
+                name = f"{ast.unparse(call.func)}()" if isinstance(call, ast.Call) else "A generator"
                 raise PlanError(
-                    f"{ast.unparse(call.func)}() did nothing ({item.path.name}, line "
-                    f"{call.lineno}). It yields, so use it in a `for` or a `with` statement."
+                    f"{name} did nothing ({item.path.name}, line {call.lineno}). "
+                    "It yields, so use it in a `for` or a `with` statement."
                 )
+
+
+def returns_only_checks(item: pytest.Function) -> bool:
+    """Return whether the test returns nothing but the result of a `check`, which is recorded."""
+    values = [
+        node.value
+        for function in ast.walk(parsed(item.path))
+        if isinstance(function, FUNCTIONS) and function.name == item.originalname
+        for node in _own_nodes(function)
+        if isinstance(node, ast.Return) and node.value
+    ]
+    return bool(values) and all(
+        isinstance(each, ast.Call) and ast.unparse(each.func).split(".")[0] == "check"
+        for each in values
+    )
 
 
 def _looks_like_a_test(node: ast.AST) -> bool:
@@ -70,8 +87,8 @@ def _looks_like_a_test(node: ast.AST) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.Call]]:
-    """Return each statement that only calls a generator, with the function that it is in."""
+def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.expr]]:
+    """Return each statement that only makes a generator, with the function that it is in."""
     top = parsed(path).body
     members = [each for node in top if isinstance(node, ast.ClassDef) for each in node.body]
     return [
@@ -80,8 +97,10 @@ def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.Call]]:
         if isinstance(function, FUNCTIONS)
         for node in ast.walk(function)
         if isinstance(node, ast.Expr)
-        and isinstance(node.value, ast.Call)
-        and _yields(node.value.func, function, module)
+        and (
+            isinstance(node.value, ast.GeneratorExp)
+            or (isinstance(node.value, ast.Call) and _yields(node.value.func, function, module))
+        )
     ]
 
 
@@ -95,6 +114,8 @@ def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:
         stored = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id == first
         if stored or (isinstance(node, ast.arg) and node.arg == first):
             return False
+    if first in _LAZY and not rest and first not in vars(module):
+        return True
     target = vars(module).get(first)
     for name in rest:
         target = vars(target).get(name) if isinstance(target, ModuleType) else None
@@ -105,5 +126,12 @@ def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:
 
 
 def _has_yield(node: ast.AST) -> bool:
-    inner = (each for each in ast.iter_child_nodes(node) if not isinstance(each, FUNCTIONS))
-    return isinstance(node, ast.Yield | ast.YieldFrom) or any(map(_has_yield, inner))
+    return any(isinstance(each, ast.Yield | ast.YieldFrom) for each in _own_nodes(node))
+
+
+def _own_nodes(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield the nodes under this one, but not those of the functions that it defines."""
+    for each in ast.iter_child_nodes(node):
+        if not isinstance(each, FUNCTIONS):
+            yield each
+            yield from _own_nodes(each)

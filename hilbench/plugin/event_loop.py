@@ -5,6 +5,7 @@ Other tests in the same project are left exactly as they are.
 
 import functools
 import inspect
+import reprlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from types import MethodType
@@ -15,6 +16,7 @@ import pytest_asyncio
 
 from hilbench.errors import PlanError
 from hilbench.plugin import _compat
+from hilbench.plugin.dead_code import returns_only_checks
 
 Guard = Callable[[Awaitable[Any]], Awaitable[Any]]
 _SCOPES = ("function", "class", "module", "package", "session")  # from narrow to wide
@@ -65,17 +67,33 @@ def adopt_fixture(function: Callable[..., Any], scope: str, item: pytest.Item, g
 
 
 @contextmanager
-def guarding_body(item: pytest.Item, guard: Guard) -> Iterator[None]:
-    """Inside this block, an async test's body runs under `guard`."""
-    if not isinstance(item, pytest.Function) or not inspect.iscoroutinefunction(body := item.obj):
+def guarding_body(
+    item: pytest.Item, guard: Guard, report: Callable[[BaseException], None]
+) -> Iterator[None]:
+    """Inside this block, an async test runs under `guard`, and a test's result is a mistake."""
+    if not isinstance(item, pytest.Function):
         yield
         return
+    body = item.obj
+
+    def refuse(result: object) -> None:
+        if result is not None and not returns_only_checks(item):
+            said = f"The test returned {reprlib.repr(result)}, which nothing judges."
+            report(PlanError(f"{said} Use `check` or `assert` in place of `return`."))
 
     @functools.wraps(body)
-    async def guarded(**arguments: object) -> object:
-        return await guard(body(**arguments))
+    async def guarded(**arguments: object) -> None:
+        refuse(await guard(body(**arguments)))
 
-    item.obj = guarded
+    @functools.wraps(body)
+    def plain(**arguments: object) -> object:
+        result = body(**arguments)
+        if inspect.isawaitable(result) or inspect.isasyncgen(result):
+            return result  # pytest refuses it
+        refuse(result)
+        return None
+
+    item.obj = guarded if inspect.iscoroutinefunction(body) else plain
     try:
         yield
     finally:

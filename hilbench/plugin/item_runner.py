@@ -88,7 +88,10 @@ class ItemRunner:
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
         if not (run := self._fixtures.run):
             return (yield)
-        with event_loop.guarding_body(item, run.guard_test), run.body_phase(self._seconds(item)):
+        with (
+            event_loop.guarding_body(item, run.guard_test, run.note),
+            run.body_phase(self._seconds(item)),
+        ):
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)

@@ -111,6 +111,8 @@ def test_a_fixtures_task_that_fails(tmp_path, scope, ending):
         "task = asyncio.create_task(fails()); "
         "await asyncio.wait([task], return_when='FIRST_EXCEPTION'); assert task.exception()",
         "helper(check).close()",
+        "return check('y', 1, high=2)",
+        "map = print; map(1)",
         "with pytest.raises(NoAck): await bench.together(refused(), later(refused))",
         f"with pytest.raises(NoAck): await asyncio.gather(refused(), later(refused)); {NAP}",
         "with pytest.raises(NoAck): await asyncio.shield(later(refused))",
@@ -140,6 +142,10 @@ def test_what_the_plan_handles_is_no_mistake(tmp_path, body):
     [
         ("bench.bus.fastest()", "Write `with bench.bus.fastest():`"),
         ("sweep()", "sweep() did nothing"),
+        ("(check('x', each, high=2) for each in [3])", "A generator did nothing"),
+        ("map(helper, [check])", "map() did nothing"),
+        ("filter(boom, [3])", "filter() did nothing"),
+        ("return 3 < 2", "returned False"),
         ("unchanged()", "unchanged() did nothing"),
         ("def steps(): yield; steps()", "steps() did nothing"),
         (f"{LOOP}.call_later(9, lambda: check('x', 3, high=2))", "`call_later`"),
@@ -261,6 +267,11 @@ def test_an_assert_on_a_coroutine_is_neither_failed_nor_retried(tmp_path):
     (test,) = run_plan(tmp_path, text).tests
     assert (test.outcome, test.message.count("\n")) == ("error", 0)
     assert "Write `await bench.dut.read_cells()`" in test.message
+
+
+def test_a_plain_test_that_returns_a_value(tmp_path):
+    ran = run_plan(tmp_path, "def test_it(check): check('x', 1, high=2); return False")
+    assert (ran.run.verdict, "returned False" in ran.run.message) == ("error", True)
 
 
 def test_an_async_setup_method_gets_advice_that_can_be_followed(tmp_path):
