@@ -1,6 +1,6 @@
 """Every use of a private name of pytest or pytest-asyncio. Tested on pytest 8.4 and 9."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from traceback import walk_tb
 from types import TracebackType
@@ -60,6 +60,11 @@ def finishing_teardown(session: pytest.Session, nextitem: pytest.Item | None) ->
 def fixture_definitions(item: pytest.Item) -> Mapping[str, Sequence[pytest.FixtureDef[Any]]]:
     """Return each fixture that a test uses, with its definitions. The last one is in force."""
     return item._fixtureinfo.name2fixturedefs if isinstance(item, pytest.Function) else {}
+
+
+def fixture_values(fixtures: Iterable[pytest.FixtureDef[Any]]) -> list[object]:
+    """Return the values of those fixtures that are set up now."""
+    return [each.cached_result[0] for each in fixtures if each.cached_result]
 
 
 def replace_fixture_function(fixture: pytest.FixtureDef[Any], function: Callable[..., Any]) -> None:

@@ -47,6 +47,7 @@ class ItemRunner:
         self._tests = tests
         self._begun: Job | None = None
         self._adopted: dict[pytest.FixtureDef[Any], Any] = {}  # each with its own function
+        self._lasting: set[pytest.FixtureDef[Any]] = set()  # those that span several tests
 
     def run_unit(self, job: Job, serial: str, *, reference: bool) -> Finished:
         """Run a whole plan on one unit, and log nothing to pytest. This is for the line."""
@@ -101,7 +102,7 @@ class ItemRunner:
         if not (run := self._fixtures.run):
             return (yield)
         with (
-            run.phase(self._seconds(item), abortable=False),
+            run.teardown_phase(self._seconds(item)),
             _compat.finishing_teardown(item.session, nextitem),
         ):
             return (yield)
@@ -112,6 +113,8 @@ class ItemRunner:
     ) -> Generator[None, object, object]:
         """This wrapper is outermost, so pytest-asyncio then finds a fixture of its own."""
         run = self._fixtures.run
+        if fixturedef.scope != "function":
+            self._lasting.add(fixturedef)
         if not run or not event_loop.is_async(fixturedef.func):
             return (yield)
         own = self._adopted.setdefault(fixturedef, fixturedef.func)
@@ -197,7 +200,8 @@ class ItemRunner:
             nextitem = None  # so every fixture's teardown is judged with the part's last test
         self.runner.listener.test_began(test.name)
         while True:
-            recorder, self._fixtures.run = run.start_test(test), run
+            recorder = run.start_test(test, lambda: _compat.fixture_values(self._lasting))
+            self._fixtures.run = run
             try:
                 reports = _compat.run_item(item, nextitem)
                 if run.will_retry():

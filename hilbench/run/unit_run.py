@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import socket
 import time
-from collections.abc import Awaitable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -144,7 +144,11 @@ class UnitRun:
             self._stop.run(self._unit.make_ready())
         return watch("bench", Bench(self._unit), self._misuse.note_fault)
 
-    def start_test(self, test: PlannedTest) -> Recorder:
+    def start_test(
+        self, test: PlannedTest, lasting_values: Callable[[], Iterable[object]] = tuple
+    ) -> Recorder:
+        """Begin an attempt. `lasting_values` gives the values of the fixtures that outlast it."""
+        self._misuse.lasting_values = lasting_values
         decision = cast(Decision, self.job.options.decision)
         self.recorder = Recorder(test, Check(self.job.limits, decision, self._surroundings))
         return self.recorder
@@ -164,6 +168,16 @@ class UnitRun:
         except Stopped:
             self._misuse.abandon_stubborn_work()
             raise
+
+    @contextmanager
+    def teardown_phase(self, seconds: float) -> Iterator[None]:
+        """Limit the time of a test's teardown, and then end the tasks that the test left."""
+        try:
+            with self.phase(seconds, abortable=False):
+                yield
+        finally:
+            with self.phase(seconds, abortable=False):
+                self._misuse.end_tasks()
 
     @contextmanager
     def body_phase(self, seconds: float) -> Iterator[None]:

@@ -238,6 +238,40 @@ def test_two(own, check): check("x", 1, high=2)
     assert run_plan(tmp_path, text).run.verdict == "pass"
 
 
+SPAWN = "tasks = []; yield lambda work: tasks.append(asyncio.create_task(work))"
+CANCEL = "; [task.cancel() for task in tasks]"
+GROUP = "async with asyncio.TaskGroup() as group: yield group.create_task"
+
+
+@pytest.mark.parametrize(
+    ("scope", "fixture", "verdict", "goes_on"),
+    [
+        ("function", GROUP, "pass", False),
+        ("function", SPAWN + CANCEL, "pass", False),
+        ("module", SPAWN + CANCEL, "pass", True),
+        ("function", SPAWN, "error", False),
+        ("module", SPAWN, "error", True),
+        ("module", "yield lambda work: kept.append(asyncio.create_task(work))", "error", False),
+    ],
+)
+def test_a_fixture_may_own_a_task_that_the_test_starts(tmp_path, scope, fixture, verdict, goes_on):
+    text = f"""{HELPERS}
+ended = []
+async def work():
+    try: await asyncio.gather(asyncio.sleep({0.05 if fixture == GROUP else 99}))
+    finally: await asyncio.sleep(0.01); ended.append(True)
+@pytest.fixture(scope="{scope}")
+async def spawn():
+    {fixture}
+async def test_one(spawn, check): spawn(work()); check("x", 1, high=2); await asyncio.sleep(0)
+def test_two(check): check.equal("goes_on", not ended, {goes_on})
+"""
+    ran = run_plan(tmp_path, text)
+    assert [each.verdict for test in ran.tests for each in test.measurements] == ["pass"] * 2
+    left = "left a task running" in ran.run.message
+    assert (ran.run.verdict, left) == (verdict, verdict == "error"), ran.run.message
+
+
 @pytest.mark.parametrize(("ending", "verdict"), [("pass", "error"), ("task.cancel()", "pass")])
 def test_a_fixtures_task_that_has_yet_to_check(tmp_path, ending, verdict):
     text = f"""

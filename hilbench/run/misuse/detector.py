@@ -8,7 +8,7 @@ import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Awaitable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from types import CoroutineType, MethodType
 from typing import Any, TypeVar
@@ -32,6 +32,7 @@ from hilbench.run.misuse.mistakes import (
     swallowed,
 )
 from hilbench.run.misuse.origin import frames_of, serving
+from hilbench.run.misuse.ownership import tasks_held_by
 from hilbench.run.misuse.threads import ThreadWatcher
 from hilbench.run.misuse.watched_futures import (
     WatchedFuture,
@@ -45,7 +46,10 @@ from hilbench.run.misuse.watched_futures import (
 T = TypeVar("T")
 _CLOSING_TIME = 2.0  # seconds for the `finally` of an async generator that a test left early
 
-_in_test: contextvars.ContextVar[bool] = contextvars.ContextVar("in_test", default=False)
+_TASK_LEFT = "The test left a task running. Await it, or use a TaskGroup."
+
+# The loop of the test's body, in that body and in each task that it makes.
+_test_loop: contextvars.ContextVar[object] = contextvars.ContextVar("test_loop", default=None)
 # Tasks that ignored their cancellation. Collecting them would run their `finally` blocks.
 _abandoned: list[asyncio.Task[Any]] = []
 
@@ -57,6 +61,9 @@ class MisuseDetector:
         self._errors: list[BaseException] = []
         self._faults: list[BaseException] = []  # those that a plan may catch, if it means to
         self._tasks: dict[asyncio.Task[Any], bool] = {}  # and whether a test's own body made it
+        self._makers: dict[asyncio.Task[Any], object] = {}  # the task that made each running one
+        # Gives the values of the fixtures that outlast the test. They may own a task that it made.
+        self.lasting_values: Callable[[], Iterable[object]] = tuple
         self._closing: set[asyncio.Task[Any]] = set()  # each runs an async generator's `finally`
         self._loop: asyncio.AbstractEventLoop | None = None  # the last that the plan ran on
         self._threads = ThreadWatcher(self.note)
@@ -153,27 +160,37 @@ class MisuseDetector:
             self._threads.in_test = False
 
     async def run_test(self, test: Awaitable[T]) -> T:
-        """Await a test's body, and let no task that it made outlive it."""
-        token = _in_test.set(True)
+        """Await a test's body. If it raises, its tasks end with it."""
+        token = _test_loop.set(loop := asyncio.get_running_loop())
         try:
             result = await test
             await self._let_generators_close()
-            if any(not task.cancelling() for task in self._running_in_test()):
-                self.note(PlanError("The test left a task running. Await it, or use a TaskGroup."))
             return result
+        except BaseException:
+            for task in self._unowned(loop, self.lasting_values()):
+                if not task.cancelling():
+                    task.cancel()
+            raise
         finally:
-            _in_test.reset(token)
-            if running := self._running_in_test():
-                for task in running:
-                    if not task.cancelling():
-                        task.cancel()
-                await asyncio.wait(running)
+            _test_loop.reset(token)
+            if ending := self._ending(loop):
+                await asyncio.wait(ending)
+
+    def end_tasks(self) -> None:
+        """Report and end the test's tasks that no fixture has ended or still holds.
+
+        Call it after the test's teardown.
+        """
+        for loop in {task.get_loop() for task, in_test in list(self._tasks.items()) if in_test}:
+            if not loop.is_closed():
+                self._end_tasks(loop, list(self.lasting_values()))
 
     def abandon_stubborn_work(self) -> None:
         """Give up on threads, and on tasks that ignored their cancellation, or teardown hangs."""
         self._threads.abandon_all()
         for task in [task for task in list(self._tasks) if task.cancelling() and not task.done()]:
             asyncio.tasks._unregister_task(task)
+            self._tasks[task] = False  # so that no teardown waits for it
             _abandoned.append(task)
 
     async def _let_generators_close(self) -> None:
@@ -187,14 +204,27 @@ class MisuseDetector:
         else:
             # It is no task of the test's own, so it is not cancelled with them.
             context = contextvars.copy_context()
-            context.run(_in_test.set, False)
+            context.run(_test_loop.set, None)
             self._closing.add(task := context.run(loop.create_task, generator.aclose()))
             task.add_done_callback(self._closing.discard)
 
     def _before_loop_closes(self, usual: Any, loop: Any) -> None:
         if not serving():
+            self._end_tasks(loop, [])
             self._note_pending_checks(loop)
         usual(loop)
+
+    def _end_tasks(self, loop: asyncio.AbstractEventLoop, owners: list[object]) -> None:
+        while True:
+            # A task that has been cancelled may yet end the tasks that it made.
+            if ending := self._ending(loop):
+                loop.run_until_complete(asyncio.wait(ending))
+            elif left := self._unowned(loop, owners):
+                self.note(PlanError(_TASK_LEFT))
+                for task in left:
+                    task.cancel()
+            else:
+                return
 
     def _note_pending_checks(self, loop: asyncio.AbstractEventLoop) -> None:
         """Report and cancel each task and timer that holds a `check` which is about to close."""
@@ -226,8 +256,19 @@ class MisuseDetector:
         coroutine.close()
         return True
 
-    def _running_in_test(self) -> list[asyncio.Task[Any]]:
-        loop = asyncio.get_running_loop()
+    def _ending(self, loop: object) -> list[asyncio.Task[Any]]:
+        return [task for task in self._running_in_test(loop) if task.cancelling()]
+
+    def _unowned(self, loop: object, owners: Iterable[object]) -> list[asyncio.Task[Any]]:
+        """Return the tests' tasks that the owners do not hold, nor hold the maker of."""
+        if not (running := self._running_in_test(loop)):
+            return []
+        owned = tasks_held_by(owners).intersection(running)
+        while more := {task for task in running if self._makers.get(task) in owned} - owned:
+            owned |= more
+        return [task for task in running if task not in owned]
+
+    def _running_in_test(self, loop: object) -> list[asyncio.Task[Any]]:
         own = (task for task, in_test in list(self._tasks.items()) if in_test)
         return [task for task in own if not task.done() and task.get_loop() is loop]
 
@@ -267,7 +308,10 @@ class MisuseDetector:
         return self._follow(WatchedTask(*given, loop=loop, **named))
 
     def _follow(self, task: asyncio.Task[Any]) -> asyncio.Task[Any]:
-        self._tasks[task] = _in_test.get()
+        self._tasks[task] = in_test = _test_loop.get() is task.get_loop()
+        if in_test:
+            self._makers[task] = asyncio.current_task(task.get_loop())
+            task.add_done_callback(self._makers.pop)
         task.add_done_callback(lambda _: unseen(task) or self._tasks.pop(task, None))
         return task
 
