@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from hilbench.plugin.dead_code import FUNCTIONS, arguments, never_collected, parsed
+from hilbench.plugin.dead_code import FUNCTIONS, arguments, looks_like_a_test, never_collected, parsed
 from hilbench.plugin.fixtures import NAMES, uses_the_bench
 
 
@@ -71,11 +71,14 @@ class CollectedTests:
     def _strays(self, folder: Path) -> list[Path]:
         """Return the marked files of tests in a plan's folder that were never even imported."""
         known = {file for path in self._passed_over for file in (path, *self._test_files(path))}
-        near = {*folder.glob("[!._]*.py"), *folder.glob("[!._]*/[!._]*.py")}
+        near = {*folder.glob("[!._]*/[!._]*.py"), *self._files(folder, ["[!._]*.py"])}
+        near.update(folder.glob("[!._]*.py"))
         strays = []
         for file in sorted(near - known - self._collected.keys()):
             tree = parsed(file)
             marked = any(isinstance(n, ast.Attribute) and n.attr == "hil" for n in ast.walk(tree))
+            if self._all_are_hil and "test" in file.stem.lower():  # which needs no mark
+                marked |= any(map(looks_like_a_test, tree.body))
             if marked and any(each.name.startswith("test") for each in _functions(tree)):
                 modules = list(sys.modules.values())
                 if not any(getattr(each, "__file__", None) == str(file) for each in modules):
@@ -122,8 +125,12 @@ class CollectedTests:
 
     def _test_files(self, path: Path) -> Iterator[Path]:
         """Yield the files at or under a path that pytest would take tests from."""
+        return self._files(path, self._config.getini("python_files"))
+
+    def _files(self, path: Path, patterns: list[str]) -> Iterator[Path]:
+        """Yield the matching Python files at or under a path, in the folders that pytest enters."""
         if not path.is_dir():
-            if path.suffix == ".py" and any(map(path.match, self._config.getini("python_files"))):
+            if path.suffix == ".py" and any(map(path.match, patterns)):
                 yield path
         # A virtual environment holds the bundled plans, among much else.
         elif not (
@@ -134,7 +141,7 @@ class CollectedTests:
             or not os.access(path, os.R_OK)
         ):
             for child in path.iterdir():
-                yield from self._test_files(child)
+                yield from self._files(child, patterns)
 
     def _holds_hil_tests(self, path: Path, group: str = "") -> bool:
         """Judge a file that was never imported, or one class in it, by its source.

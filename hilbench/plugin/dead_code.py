@@ -40,16 +40,20 @@ def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[st
     for node in tree.body:
         if isinstance(node, FUNCTIONS) and node.name not in {*collected, *used}:
             named = any(isinstance(each, ast.Call) for each in node.decorator_list)
-            if _looks_like_a_test(node) and not named:  # a fixture may be renamed, or autouse
+            if looks_like_a_test(node) and not named:  # a fixture may be renamed, or autouse
                 yield node.name, "named like a test, but pytest does not take it for one"
         elif isinstance(node, ast.ClassDef) and node.name not in {*collected, *used}:
             # Another file may inherit from it.
             base = node.name.startswith("_") or "Base" in node.name or "Mixin" in node.name
-            if not base and any(map(_looks_like_a_test, node.body)):
+            if not base and _has_bench_tests(node):
                 yield node.name, "has tests, but pytest takes only classes named Test…"
+        elif isinstance(node, ast.For | ast.While):
+            for inner in (each for each in node.body if isinstance(each, FUNCTIONS)):
+                if looks_like_a_test(inner) and inner.name not in used and not inner.decorator_list:
+                    yield inner.name, "defined in a loop, so only the last one runs"
     for outer in (node for node in ast.walk(tree) if isinstance(node, FUNCTIONS)):
         for inner in (node for node in outer.body if isinstance(node, FUNCTIONS)):
-            if _looks_like_a_test(inner) and inner.name not in used:
+            if looks_like_a_test(inner) and inner.name not in used:
                 yield inner.name, f"indented into {outer.name}, so it never runs"
 
 
@@ -80,7 +84,18 @@ def returns_only_checks(item: pytest.Function) -> bool:
     )
 
 
-def _looks_like_a_test(node: ast.AST) -> bool:
+def _has_bench_tests(group: ast.ClassDef) -> bool:
+    """A class's fixture may keep the bench on `self`, so that its tests ask for nothing."""
+    methods = [each for each in group.body if isinstance(each, FUNCTIONS)]
+    fixtures = [m for m in methods if any("fixture" in ast.unparse(d) for d in m.decorator_list)]
+    tests = [each for each in methods if each.name.startswith("test")]
+    # A helper class may well have a method such as `test_pattern(self, dut)`.
+    wanted = {"check", "dut", "bench"} if fixtures or "Test" in group.name else {"check"}
+    return bool(tests) and any(wanted & arguments(each) for each in (*tests, *fixtures))
+
+
+def looks_like_a_test(node: ast.AST) -> bool:
+    """Return whether this is a function that is named like a test and takes `check`."""
     return (
         isinstance(node, FUNCTIONS) and node.name.startswith("test") and "check" in arguments(node)
     )

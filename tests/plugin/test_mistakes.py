@@ -328,6 +328,17 @@ MARKED = f"import pytest\npytestmark = pytest.mark.hil\n{PASSES}"
         ({"standby.py": MARKED}, "", ["standby.py"]),
         ({"build/test_b.py": MARKED}, "", ["build/test_b.py"]),
         ({}, f"class StandbyTests:\n    {METHOD}", ["StandbyTests"]),
+        ({"power/dc/standby.py": MARKED}, "", ["power/dc/standby.py"]),
+        ({"standby_tests.py": PASSES}, "", ["standby_tests.py"]),
+        ({}, "class StandbyTests:\n    def test_b(self, bench): ...", ["StandbyTests"]),
+        (
+            {},
+            "class Standby:\n    @pytest.fixture(autouse=True)\n    def keep(self, check): ...\n"
+            "    def test_b(self): ...",
+            ["Standby"],
+        ),
+        ({}, "for v in (9, 1):\n    def test_v(check, v=v): check('v', v, high=2)", ["test_v"]),
+        ({}, "class Pictures:\n    def test_pattern(self, dut): ...", []),
         ({}, "def helper():\n    def test_inner(check): ...", ["test_inner"]),
         ({}, "@pytest.fixture\ndef test_b(check): ...", ["test_b"]),
         ({"helpers.py": "def test_pattern(check): ...", "build/lib/test_b.py": MARKED}, "", []),
