@@ -1,11 +1,16 @@
 """A user's own instrument. The bench knows only its address and how to make it safe."""
 
+import re
 from collections.abc import Sequence
 
+from hilbench.errors import UsageError
 from hilbench.instruments.link import Link, Session
 from hilbench.links.journal import Journal
 from hilbench.reading import Reading
 from hilbench.units import parse_unit
+
+_QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
+_QUERY = re.compile(r"(?:^|[;\n])\s*[^\s;]+\?(?:[\s;]|$)")
 
 
 class ExtraInstrument:
@@ -22,7 +27,12 @@ class ExtraInstrument:
         return self._link.identity
 
     async def write(self, command: str) -> None:
-        """Send a command that has no reply."""
+        """Send a command that has no reply. Raises UsageError for a query, and sends nothing."""
+        if _QUERY.search(_QUOTED.sub("", command)):
+            raise UsageError(
+                f"{command!r} is a query, and its reply would be taken for the next one's. "
+                "Send it with `query` or `measure`, not `write`."
+            )
         await self._link.run(lambda session: session.write(command))
 
     async def query(self, command: str) -> str:

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 _NETWORK = re.compile(r"(?:tcpip\d*::|sim://)([^:,]+)(?:[:,]+(\d+))?", re.IGNORECASE)
 _SERIAL = re.compile(r"asrl(/.+?)(?:::instr)?", re.IGNORECASE)
@@ -44,7 +45,7 @@ def kept_from_forks(addresses: Sequence[str], files: Sequence[os.stat_result]) -
     for address in addresses:
         with suppress(OSError, UnicodeError):  # opening the link reports a bad address
             if serial := _SERIAL.fullmatch(address):
-                rig.files.append(os.stat(serial[1]))
+                rig.files.append(Path(serial[1]).stat())
             elif network := _NETWORK.match(address):
                 host, port = socket.gethostbyname(network[1]), network[2]
                 if port or not host.startswith("127."):
@@ -73,8 +74,8 @@ def _let_go() -> None:
     """Put the null device in place of each descriptor, since its owner may still close it."""
     if not _open_rigs:
         return
-    with open(os.devnull, "r+b") as nothing:
-        for descriptor in map(int, os.listdir("/dev/fd")):
+    with Path(os.devnull).open("r+b") as nothing:
+        for descriptor in [int(each.name) for each in Path("/dev/fd").iterdir()]:
             with suppress(OSError):
                 if any(rig.owns(descriptor) for rig in _open_rigs):
                     os.dup2(nothing.fileno(), descriptor, inheritable=False)

@@ -13,7 +13,13 @@ from pathlib import Path
 
 import pytest
 
-from hilbench.plugin.dead_code import FUNCTIONS, arguments, looks_like_a_test, never_collected, parsed
+from hilbench.plugin.dead_code import (
+    FUNCTIONS,
+    arguments,
+    looks_like_a_test,
+    never_collected,
+    parsed,
+)
 from hilbench.plugin.fixtures import NAMES, uses_the_bench
 
 

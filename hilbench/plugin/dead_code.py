@@ -62,7 +62,9 @@ def refuse_idle_calls(item: pytest.Item) -> None:
     if isinstance(item, pytest.Function) and item.module:
         for owner, call in _idle_calls(item.path, item.module):
             if owner == item.originalname or not owner.startswith("test"):
-                name = f"{ast.unparse(call.func)}()" if isinstance(call, ast.Call) else "A generator"
+                name = (
+                    f"{ast.unparse(call.func)}()" if isinstance(call, ast.Call) else "A generator"
+                )
                 raise PlanError(
                     f"{name} did nothing ({item.path.name}, line {call.lineno}). "
                     "It yields, so use it in a `for` or a `with` statement."

@@ -80,7 +80,7 @@ class RigLock:
 
     def files(self) -> list[os.stat_result]:
         """Return the identity of each lock file. Call it while the locks are held."""
-        return [os.stat(lock.lock_file) for lock in self._locks.values()]
+        return [Path(lock.lock_file).stat() for lock in self._locks.values()]
 
     def release(self) -> None:
         for lock in self._locks.values():

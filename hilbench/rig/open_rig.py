@@ -203,10 +203,9 @@ class OpenRig:
 
     async def sleep_in_turn(self, seconds: float) -> None:
         """Wait for a plan, whose other tasks go on meanwhile even if the clock is virtual."""
-        if not isinstance(self._clock, ClockLink):
-            return await self.sleep(seconds)
+        clock = self._clock
         with self.journal.span("waits"):
-            await self._clock.sleep_in_turn(seconds)
+            await (clock.sleep_in_turn if isinstance(clock, ClockLink) else clock.sleep)(seconds)
 
     def identity(self, name: str) -> str:
         return (self.extras.get(name) or self.instruments[name]).identity

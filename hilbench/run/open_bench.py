@@ -6,9 +6,9 @@ import threading
 import warnings
 from collections.abc import AsyncIterator, Coroutine, Mapping
 from concurrent.futures import Future
-from contextlib import asynccontextmanager, closing
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from hilbench.bench.baseline import load_baseline
 from hilbench.bench.bench import Bench
@@ -20,15 +20,36 @@ from hilbench.rig.setup import chips_for, prepare
 from hilbench.run.options import Options
 
 
-@asynccontextmanager
-async def open_bench(
+class _AsyncOnly(AbstractAsyncContextManager[Bench]):
+    """Explains a forgotten `async`, where Python would raise a bare TypeError."""
+
+    def __init__(self, manager: AbstractAsyncContextManager[Bench]) -> None:
+        self._manager = manager
+
+    async def __aenter__(self) -> Bench:
+        return await self._manager.__aenter__()
+
+    async def __aexit__(self, *raised: Any) -> bool | None:
+        return await self._manager.__aexit__(*raised)
+
+    def __enter__(self) -> NoReturn:
+        raise UsageError(
+            "Write `async with hilbench.open_bench(...)`. In a script, put it inside "
+            "`async def main()`, and call `asyncio.run(main())`."
+        )
+
+    def __exit__(self, *raised: object) -> None:
+        """Python looks for this method before it calls `__enter__`."""
+
+
+def open_bench(
     rig: str | os.PathLike[str],
     *,
     chip: str | None = None,
     sim: Mapping[str, object] | None = None,
     lock_wait: float = 0.0,
     results: str | os.PathLike[str] = "reports",
-) -> AsyncIterator[Bench]:
+) -> AbstractAsyncContextManager[Bench]:
     """Lock the rig, power the part, and give the bench that a test would get.
 
     The outputs are switched off however the block or the process ends. Nothing is stored.
@@ -40,7 +61,15 @@ async def open_bench(
     Raises UsageError for a bad argument or file, RigError if the rig fails, PartFault if the part
     does not start, and UnsafeRig if an output cannot be confirmed off.
     """
-    options = Options(os.fspath(rig), lock_wait=lock_wait, results=Path(results)).checked()
+    options = Options(os.fspath(rig), lock_wait=lock_wait, results=Path(results))
+    return _AsyncOnly(_open(options, chip, sim))
+
+
+@asynccontextmanager
+async def _open(
+    options: Options, chip: str | None, sim: Mapping[str, object] | None
+) -> AsyncIterator[Bench]:
+    options = options.checked()
     part, *others = chips_for(options.rig, chip)
     if others:
         raise UsageError('The bench holds one part. Name it, as in chip="CN91C4S96".')
@@ -50,16 +79,16 @@ async def open_bench(
     with closing(prepare(options.rig, part, keys)) as setup:
         opened, unit = OpenRig(setup, Journal()), None
         try:
-            await opened.open(lock_wait)
+            await opened.open(options.lock_wait)
             for overdue in opened.overdue():
-                warnings.warn(overdue, stacklevel=3)
+                warnings.warn(overdue, stacklevel=4)
             baseline = load_baseline(options.results, opened)
             unit = Unit(opened, baseline.rails if baseline else {})
             await unit.make_ready()
             yield Bench(unit)
         finally:
             for complaint in _finish(_leave(opened, unit)):
-                warnings.warn(complaint, stacklevel=3)
+                warnings.warn(complaint, stacklevel=4)
 
 
 async def _leave(rig: OpenRig, unit: Unit | None) -> list[str]:

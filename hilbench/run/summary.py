@@ -94,7 +94,10 @@ def verdict_lines(finished: Finished) -> Iterator[RenderableType]:
             yield Text("\n".join(f"    {line}" for line in lines))
     for warning in (*finished.warnings, *finished.notices):
         yield Text(f"Warning: {printable(warning)}", style="yellow")
-    bin_name = f"bin {int(run.bin)}, {run.bin.name.lower().replace('_', ' ')}" if run.bin else ""
+    bin_name = ""
+    if run.bin:
+        meaning = "plan error" if finished.plan_at_fault else run.bin.name.lower().replace("_", " ")
+        bin_name = f"bin {int(run.bin)}, {meaning}"
     pins = ""
     if checked := run.details.get("pins_checked"):
         pins = f", {len(checked)} of {len(run.details['pins_bonded'])} pins checked"

@@ -26,7 +26,15 @@ from hilbench.errors import (
     UsageError,
 )
 from hilbench.results.judge import Decision
-from hilbench.results.records import Bin, Outcome, Run, RunVerdict, TestResult, attempt_name
+from hilbench.results.records import (
+    Bin,
+    Outcome,
+    Run,
+    RunVerdict,
+    TestResult,
+    Verdict,
+    attempt_name,
+)
 from hilbench.results.store import Store
 from hilbench.results.unused_limits import Unused, Use, unused_limits
 from hilbench.results.verdict import decide, judged_anything
@@ -56,6 +64,7 @@ class Finished:
     folder: Path | None = None
     notices: list[str] = field(default_factory=list)
     misused: bool = False  # the rig file or the limits file is at fault, not the rig
+    plan_at_fault: bool = False  # the verdict is `error`, and the rig did nothing wrong
     still_bad: Sequence[str] = ()  # the warnings that say why this pass leaves its unit bad
 
     @property
@@ -97,6 +106,7 @@ class UnitRun:
         self._limit_uses: list[Use] = []
         self._pins_by_test: dict[str, list[str]] = {}
         self._tests_ended = self._retries_used = 0
+        self._failed_attempt: TestResult | None = None  # the last, of the test in progress
         self._began = time.perf_counter()
         options, wiring, started = job.options, job.setup.wiring, datetime.now().astimezone()
         self.run = Run(
@@ -234,9 +244,14 @@ class UnitRun:
         test, errors = self.recorder.test, self.recorder.errors
         self._note_what_went_unseen(test)
         result, uses = self.recorder.result(), recorded(self.recorder.check).uses
+        failed, self._failed_attempt = self._failed_attempt, None
+        if failed and result.outcome is Outcome.SKIPPED and not self.recorder.called:
+            why = f"The failure stands, since the retry was skipped: {result.message}"
+            result = replace(failed, message=f"{failed.message}\n{why}")
         retry, self.recorder = self.will_retry(), None
         faults = [error for error in errors if isinstance(error, PartFault)]
         if retry:
+            self._failed_attempt = result
             self._retries_used += 1
             name = attempt_name(test.name, self._retries_used)
             result = replace(result, name=name, outcome=Outcome.RETRIED)
@@ -322,7 +337,17 @@ class UnitRun:
             stored, message = False, f"{message}\nThe result was not stored. {error}".strip()
             run = replace(run, verdict=RunVerdict.ERROR, bin=Bin.RIG_ERROR, message=message)
         misused = any(isinstance(error, UsageError) for error in self.errors)
-        return Finished(run, self.tests, safe, stored, misused=misused, still_bad=still_bad)
+        finished = Finished(run, self.tests, safe, stored, misused=misused, still_bad=still_bad)
+        finished.plan_at_fault = verdict is RunVerdict.ERROR and stored and not self._rig_in_doubt()
+        return finished
+
+    def _rig_in_doubt(self) -> bool:
+        readings = (each for test in self.tests for each in test.measurements)
+        return (
+            self.rig_failed
+            or any(isinstance(error, RigError | UsageError) for error in self.errors)
+            or any(each.verdict is Verdict.INVALID for each in readings)
+        )
 
     def _surroundings(self) -> Surroundings:
         run, unit = self.job.options.conditions, self._unit

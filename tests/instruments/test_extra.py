@@ -68,6 +68,16 @@ def test_it_is_measured_traced_listed_and_switched_off_before_the_supplies(tmp_p
     assert (after[0]["link"], after[0]["send"]) == ("load", "OUTP 0")
 
 
+@pytest.mark.parametrize(
+    ("command", "verdict"),
+    [("MEAS?", "error"), ("OUTP 1;:MEAS? MAX", "error"), ("DISP:TEXT 'on; ready? '", "pass")],
+)
+def test_a_query_is_not_written(tmp_path, load, command, verdict):
+    plan = write_plan(tmp_path, PLAN.replace("OUTP 1", command))
+    run = run_trial("CN91C4S48", plan=str(plan), rig=str(tmp_path / "rig.toml")).run
+    assert (run.verdict, "is a query" in run.message) == (verdict, verdict == "error")
+
+
 def test_one_that_stays_on_raises_the_alarm(tmp_path, load):
     load.stuck = True
     ran = trial(tmp_path)

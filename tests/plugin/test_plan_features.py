@@ -116,6 +116,23 @@ def test_a_bad_argument_of_the_mark_is_refused(tmp_path, argument):
         trial(tmp_path, f"@pytest.mark.hil({argument})\n{GOOD}")
 
 
+def test_a_failure_stands_if_its_retry_is_skipped(tmp_path):
+    body = """
+    values = [9]
+    @pytest.mark.hil(retries=1)
+    def test_it(check): check("x", values.pop() if values else pytest.skip("later"), high=5)
+    """
+    ran = trial(tmp_path, body)
+    assert (ran.run.verdict, [test.outcome for test in ran.tests]) == ("fail", ["retried", "fail"])
+
+
+@pytest.mark.parametrize(("error", "label"), [("KeyError", "plan"), ("RigError", "rig")])
+def test_the_summary_tells_a_plans_mistake_from_a_rig_error(tmp_path, error, label):
+    body = f"from hilbench.errors import RigError\ndef test_it(check): raise {error}('x')"
+    code, output = call([*RUN, "--plan", write_plan(tmp_path, body)], tmp_path)
+    assert (code, f"bin 90, {label} error" in output) == (3, True), output
+
+
 SHARED = """
 @pytest.fixture(scope="module")
 async def lit(shared_bench):

@@ -52,6 +52,11 @@ async def test_what_keeps_it_from_opening_is_raised(arguments, kind, said):
         await hilbench.open_bench("sim", **arguments).__aenter__()
 
 
+def test_a_forgotten_async_is_explained():
+    with pytest.raises(UsageError, match="Write `async with"), hilbench.open_bench("sim"):
+        pytest.fail("the block was entered")
+
+
 async def test_it_holds_the_lock_and_switches_off_however_often_it_is_cancelled(tmp_path):
     with served(tmp_path, "wiring=four-probes") as rig:
         opened = asyncio.Event()
