@@ -15,6 +15,7 @@ from hilbench.errors import PlanError
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 _MANAGERS = {"contextmanager", "asynccontextmanager"}
+_LAZY = ("map", "filter")
 
 
 def parsed(path: Path) -> ast.Module:
@@ -39,39 +40,72 @@ def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[st
     for node in tree.body:
         if isinstance(node, FUNCTIONS) and node.name not in {*collected, *used}:
             named = any(isinstance(each, ast.Call) for each in node.decorator_list)
-            if _looks_like_a_test(node) and not named:  # a fixture may be renamed, or autouse
+            if looks_like_a_test(node) and not named:  # a fixture may be renamed, or autouse
                 yield node.name, "named like a test, but pytest does not take it for one"
         elif isinstance(node, ast.ClassDef) and node.name not in {*collected, *used}:
             # Another file may inherit from it.
             base = node.name.startswith("_") or "Base" in node.name or "Mixin" in node.name
-            if not base and any(map(_looks_like_a_test, node.body)):
+            if not base and _has_bench_tests(node):
                 yield node.name, "has tests, but pytest takes only classes named Test…"
+        elif isinstance(node, ast.For | ast.While):
+            for inner in (each for each in node.body if isinstance(each, FUNCTIONS)):
+                if looks_like_a_test(inner) and inner.name not in used and not inner.decorator_list:
+                    yield inner.name, "defined in a loop, so only the last one runs"
     for outer in (node for node in ast.walk(tree) if isinstance(node, FUNCTIONS)):
         for inner in (node for node in outer.body if isinstance(node, FUNCTIONS)):
-            if _looks_like_a_test(inner) and inner.name not in used:
+            if looks_like_a_test(inner) and inner.name not in used:
                 yield inner.name, f"indented into {outer.name}, so it never runs"
 
 
 def refuse_idle_calls(item: pytest.Item) -> None:
-    """Raise PlanError if the test, or a helper in its file, calls a generator and drops it."""
+    """Raise PlanError if the test, or a helper in its file, makes a generator and drops it."""
     if isinstance(item, pytest.Function) and item.module:
         for owner, call in _idle_calls(item.path, item.module):
             if owner == item.originalname or not owner.startswith("test"):
+                name = (
+                    f"{ast.unparse(call.func)}()" if isinstance(call, ast.Call) else "A generator"
+                )
                 raise PlanError(
-                    f"{ast.unparse(call.func)}() did nothing ({item.path.name}, line "
-                    f"{call.lineno}). It yields, so use it in a `for` or a `with` statement."
+                    f"{name} did nothing ({item.path.name}, line {call.lineno}). "
+                    "It yields, so use it in a `for` or a `with` statement."
                 )
 
 
-def _looks_like_a_test(node: ast.AST) -> bool:
+def returns_only_checks(item: pytest.Function) -> bool:
+    """Return whether the test returns nothing but the result of a `check`, which is recorded."""
+    values = [
+        node.value
+        for function in ast.walk(parsed(item.path))
+        if isinstance(function, FUNCTIONS) and function.name == item.originalname
+        for node in _own_nodes(function)
+        if isinstance(node, ast.Return) and node.value
+    ]
+    return bool(values) and all(
+        isinstance(each, ast.Call) and ast.unparse(each.func).split(".")[0] == "check"
+        for each in values
+    )
+
+
+def _has_bench_tests(group: ast.ClassDef) -> bool:
+    """A class's fixture may keep the bench on `self`, so that its tests ask for nothing."""
+    methods = [each for each in group.body if isinstance(each, FUNCTIONS)]
+    fixtures = [m for m in methods if any("fixture" in ast.unparse(d) for d in m.decorator_list)]
+    tests = [each for each in methods if each.name.startswith("test")]
+    # A helper class may well have a method such as `test_pattern(self, dut)`.
+    wanted = {"check", "dut", "bench"} if fixtures or "Test" in group.name else {"check"}
+    return bool(tests) and any(wanted & arguments(each) for each in (*tests, *fixtures))
+
+
+def looks_like_a_test(node: ast.AST) -> bool:
+    """Return whether this is a function that is named like a test and takes `check`."""
     return (
         isinstance(node, FUNCTIONS) and node.name.startswith("test") and "check" in arguments(node)
     )
 
 
 @functools.lru_cache(maxsize=256)
-def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.Call]]:
-    """Return each statement that only calls a generator, with the function that it is in."""
+def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.expr]]:
+    """Return each statement that only makes a generator, with the function that it is in."""
     top = parsed(path).body
     members = [each for node in top if isinstance(node, ast.ClassDef) for each in node.body]
     return [
@@ -80,8 +114,10 @@ def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.Call]]:
         if isinstance(function, FUNCTIONS)
         for node in ast.walk(function)
         if isinstance(node, ast.Expr)
-        and isinstance(node.value, ast.Call)
-        and _yields(node.value.func, function, module)
+        and (
+            isinstance(node.value, ast.GeneratorExp)
+            or (isinstance(node.value, ast.Call) and _yields(node.value.func, function, module))
+        )
     ]
 
 
@@ -95,6 +131,8 @@ def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:
         stored = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id == first
         if stored or (isinstance(node, ast.arg) and node.arg == first):
             return False
+    if first in _LAZY and not rest and first not in vars(module):
+        return True
     target = vars(module).get(first)
     for name in rest:
         target = vars(target).get(name) if isinstance(target, ModuleType) else None
@@ -105,5 +143,12 @@ def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:
 
 
 def _has_yield(node: ast.AST) -> bool:
-    inner = (each for each in ast.iter_child_nodes(node) if not isinstance(each, FUNCTIONS))
-    return isinstance(node, ast.Yield | ast.YieldFrom) or any(map(_has_yield, inner))
+    return any(isinstance(each, ast.Yield | ast.YieldFrom) for each in _own_nodes(node))
+
+
+def _own_nodes(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield the nodes under this one, but not those of the functions that it defines."""
+    for each in ast.iter_child_nodes(node):
+        if not isinstance(each, FUNCTIONS):
+            yield each
+            yield from _own_nodes(each)

@@ -25,6 +25,7 @@ from hilbench.instruments.roles import (
     Switch,
 )
 from hilbench.links.clock import Clock, WallClock
+from hilbench.links.forks import kept_from_forks
 from hilbench.links.journal import Journal
 from hilbench.links.together import together
 from hilbench.rig.guardian import Guardian
@@ -98,6 +99,8 @@ class OpenRig:
             await lock.acquire(lock_wait)
             self._guardian = Guardian()
             self._stack.push_async_callback(self._guardian.close)
+            files = [*lock.files(), self._guardian.pipe()]
+            self._stack.enter_context(kept_from_forks([*addresses, self.file.adapter.url], files))
             sources = {
                 name: {"channel": role.channel, **self._link_arguments(role.instrument)}
                 for name, role in self.file.roles.sources.items()
@@ -220,6 +223,12 @@ class OpenRig:
     async def sleep(self, seconds: float) -> None:
         with self.journal.span("waits"):
             await self._clock.sleep(seconds)
+
+    async def sleep_in_turn(self, seconds: float) -> None:
+        """Wait for a plan, whose other tasks go on meanwhile even if the clock is virtual."""
+        clock = self._clock
+        with self.journal.span("waits"):
+            await (clock.sleep_in_turn if isinstance(clock, ClockLink) else clock.sleep)(seconds)
 
     def identity(self, name: str) -> str:
         return (self.extras.get(name) or self.instruments[name]).identity

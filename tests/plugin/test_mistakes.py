@@ -111,6 +111,8 @@ def test_a_fixtures_task_that_fails(tmp_path, scope, ending):
         "task = asyncio.create_task(fails()); "
         "await asyncio.wait([task], return_when='FIRST_EXCEPTION'); assert task.exception()",
         "helper(check).close()",
+        "return check('y', 1, high=2)",
+        "map = print; map(1)",
         "with pytest.raises(NoAck): await bench.together(refused(), later(refused))",
         f"with pytest.raises(NoAck): await asyncio.gather(refused(), later(refused)); {NAP}",
         "with pytest.raises(NoAck): await asyncio.shield(later(refused))",
@@ -140,6 +142,10 @@ def test_what_the_plan_handles_is_no_mistake(tmp_path, body):
     [
         ("bench.bus.fastest()", "Write `with bench.bus.fastest():`"),
         ("sweep()", "sweep() did nothing"),
+        ("(check('x', each, high=2) for each in [3])", "A generator did nothing"),
+        ("map(helper, [check])", "map() did nothing"),
+        ("filter(boom, [3])", "filter() did nothing"),
+        ("return 3 < 2", "returned False"),
         ("unchanged()", "unchanged() did nothing"),
         ("def steps(): yield; steps()", "steps() did nothing"),
         (f"{LOOP}.call_later(9, lambda: check('x', 3, high=2))", "`call_later`"),
@@ -232,6 +238,40 @@ def test_two(own, check): check("x", 1, high=2)
     assert run_plan(tmp_path, text).run.verdict == "pass"
 
 
+SPAWN = "tasks = []; yield lambda work: tasks.append(asyncio.create_task(work))"
+CANCEL = "; [task.cancel() for task in tasks]"
+GROUP = "async with asyncio.TaskGroup() as group: yield group.create_task"
+
+
+@pytest.mark.parametrize(
+    ("scope", "fixture", "verdict", "goes_on"),
+    [
+        ("function", GROUP, "pass", False),
+        ("function", SPAWN + CANCEL, "pass", False),
+        ("module", SPAWN + CANCEL, "pass", True),
+        ("function", SPAWN, "error", False),
+        ("module", SPAWN, "error", True),
+        ("module", "yield lambda work: kept.append(asyncio.create_task(work))", "error", False),
+    ],
+)
+def test_a_fixture_may_own_a_task_that_the_test_starts(tmp_path, scope, fixture, verdict, goes_on):
+    text = f"""{HELPERS}
+ended = []
+async def work():
+    try: await asyncio.gather(asyncio.sleep({0.05 if fixture == GROUP else 99}))
+    finally: await asyncio.sleep(0.01); ended.append(True)
+@pytest.fixture(scope="{scope}")
+async def spawn():
+    {fixture}
+async def test_one(spawn, check): spawn(work()); check("x", 1, high=2); await asyncio.sleep(0)
+def test_two(check): check.equal("goes_on", not ended, {goes_on})
+"""
+    ran = run_plan(tmp_path, text)
+    assert [each.verdict for test in ran.tests for each in test.measurements] == ["pass"] * 2
+    left = "left a task running" in ran.run.message
+    assert (ran.run.verdict, left) == (verdict, verdict == "error"), ran.run.message
+
+
 @pytest.mark.parametrize(("ending", "verdict"), [("pass", "error"), ("task.cancel()", "pass")])
 def test_a_fixtures_task_that_has_yet_to_check(tmp_path, ending, verdict):
     text = f"""
@@ -263,6 +303,11 @@ def test_an_assert_on_a_coroutine_is_neither_failed_nor_retried(tmp_path):
     assert "Write `await bench.dut.read_cells()`" in test.message
 
 
+def test_a_plain_test_that_returns_a_value(tmp_path):
+    ran = run_plan(tmp_path, "def test_it(check): check('x', 1, high=2); return False")
+    assert (ran.run.verdict, "returned False" in ran.run.message) == ("error", True)
+
+
 def test_an_async_setup_method_gets_advice_that_can_be_followed(tmp_path):
     text = """
     class TestIt:
@@ -283,6 +328,17 @@ MARKED = f"import pytest\npytestmark = pytest.mark.hil\n{PASSES}"
         ({"standby.py": MARKED}, "", ["standby.py"]),
         ({"build/test_b.py": MARKED}, "", ["build/test_b.py"]),
         ({}, f"class StandbyTests:\n    {METHOD}", ["StandbyTests"]),
+        ({"power/dc/standby.py": MARKED}, "", ["power/dc/standby.py"]),
+        ({"standby_tests.py": PASSES}, "", ["standby_tests.py"]),
+        ({}, "class StandbyTests:\n    def test_b(self, bench): ...", ["StandbyTests"]),
+        (
+            {},
+            "class Standby:\n    @pytest.fixture(autouse=True)\n    def keep(self, check): ...\n"
+            "    def test_b(self): ...",
+            ["Standby"],
+        ),
+        ({}, "for v in (9, 1):\n    def test_v(check, v=v): check('v', v, high=2)", ["test_v"]),
+        ({}, "class Pictures:\n    def test_pattern(self, dut): ...", []),
         ({}, "def helper():\n    def test_inner(check): ...", ["test_inner"]),
         ({}, "@pytest.fixture\ndef test_b(check): ...", ["test_b"]),
         ({"helpers.py": "def test_pattern(check): ...", "build/lib/test_b.py": MARKED}, "", []),
