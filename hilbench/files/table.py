@@ -92,7 +92,7 @@ def read_table(
     A form has fields above its table that are named like the table's headings.
     """
     found = []
-    for sheet in _sheets(path, most_bytes):
+    for sheet in _sheets(path, most_bytes, may_be_form):
         ranks = [
             rank({read_heading(cell, meanings).meaning for cell in cells[:_MOST_COLUMNS]})
             for _, cells in sheet.lines[:_MOST_TITLES]
@@ -185,7 +185,7 @@ def _meaning(name: str, meanings: tuple[str, ...]) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
-def _sheets(path: Path, most_bytes: int) -> Iterator[_Sheet]:
+def _sheets(path: Path, most_bytes: int, is_form: bool) -> Iterator[_Sheet]:
     """Yield each way to read the file: a sheet at a time, or a separator at a time."""
     check_size(path, most_bytes)
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
@@ -194,7 +194,7 @@ def _sheets(path: Path, most_bytes: int) -> Iterator[_Sheet]:
         except UsageError:
             raise UsageError(f"{path} cannot be read. Save it as xlsx or as CSV.") from None
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        for title, lines in read_workbook(path, most_bytes).items():
+        for title, lines in read_workbook(path, most_bytes, is_form=is_form).items():
             yield _Sheet(f"sheet {title}, row", "", lines)
         return
     text = read_text(path, most_bytes)

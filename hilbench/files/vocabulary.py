@@ -55,7 +55,7 @@ _WORDS = {
     "vlcd": "vlcd",
     "temperature": """temperature, temp, t, ta, tamb, topr, ambient, ambient temperature,
         temperatur, umgebungstemperatur, 温度, 溫度, 环境温度, 测试温度, 周囲温度""",
-    "step": "step, stage, schritt, stufe, 阶段, 工序, 工程, ステップ, 段階",
+    "step": "step, stage, schritt, stufe, 阶段, 步骤, 工序, 工程, ステップ, 段階",
     "pin": "pin, pins, pin name, anschluss, 引脚, 管脚, 端子, 端子名, ピン",
     # A column with one of these headings, or that ends in one of them, changes no result.
     "note": """note, notes, comment, comments, remark, remarks, description, desc, details, info,

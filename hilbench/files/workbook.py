@@ -22,6 +22,8 @@ _Cells = dict[int, dict[int, str]]  # by row, then by column
 MOST_CELLS = 2_000_000
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
 _STRUCK = "(struck out: {})"  # such a cell is then no number, and is refused
+_MERGED = "(merged across columns: {})"
+_LONE_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?[^\d\s]{0,4}")
 _PERCENT_FORMATS = {"9": "0%", "10": "0%"}
 # The built-in formats of dates and times, with those of Chinese and Japanese Excel.
 _DATE_FORMATS = {str(n): "d" for n in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
@@ -31,8 +33,12 @@ _DAMAGE = (
 )
 
 
-def read_workbook(path: Path, most_bytes: int) -> dict[str, Lines]:
-    """Return each sheet's filled rows by its name, with the cells as a CSV would hold them."""
+def read_workbook(path: Path, most_bytes: int, *, is_form: bool = False) -> dict[str, Lines]:
+    """Return each sheet's filled rows by its name, with the cells as a CSV would hold them.
+
+    A form merges cells only to make a field wider. In a table, a number that is merged across
+    several columns belongs to none of them.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -40,14 +46,14 @@ def read_workbook(path: Path, most_bytes: int) -> dict[str, Lines]:
                 raise UsageError(
                     f"{path} unpacks to {unpacked // MEGABYTE} MB. Save the table alone."
                 )
-            return _sheets(path, archive)
+            return _sheets(path, archive, is_form)
     except UsageError:
         raise
     except _DAMAGE as error:
         raise UsageError(f"{path} is not an xlsx workbook ({error}). Save it again.") from None
 
 
-def _sheets(path: Path, archive: zipfile.ZipFile) -> dict[str, Lines]:
+def _sheets(path: Path, archive: zipfile.ZipFile, is_form: bool) -> dict[str, Lines]:
     def linked(part: str) -> dict[str, tuple[str, str]]:
         folder, name = posixpath.split(part)
         links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
@@ -75,7 +81,7 @@ def _sheets(path: Path, archive: zipfile.ZipFile) -> dict[str, Lines]:
         if kind == "worksheet":
             xml = read(part)
             cells = _filled_cells(xml, strings, formats, struck)
-            sheets[sheet.attrib["name"]] = _lines(path, xml, cells)
+            sheets[sheet.attrib["name"]] = _lines(path, xml, cells, is_form)
     return sheets
 
 
@@ -164,7 +170,7 @@ def _place(reference: str) -> tuple[int, int]:
     return int(found[2]), sum((ord(letter) - ord("A") + 1) * 26**n for n, letter in letters)
 
 
-def _lines(path: Path, sheet: Element, cells: _Cells) -> Lines:
+def _lines(path: Path, sheet: Element, cells: _Cells, is_form: bool) -> Lines:
     """Lay the cells out in rows, leaving out the rows and columns that hold nothing."""
     rows = sorted(cells)
     columns = sorted({column for row in cells.values() for column in row})
@@ -172,9 +178,12 @@ def _lines(path: Path, sheet: Element, cells: _Cells) -> Lines:
     work = len(rows) * len(columns)
     for merge in merges:
         first, _, last = merge.attrib["ref"].partition(":")
-        (top, left), (bottom, _right) = _place(first), _place(last or first)
+        (top, left), (bottom, right) = _place(first), _place(last or first)
         # A cell merged down several rows belongs to each. A row with nothing else is just tall.
         if work <= MOST_CELLS and (text := cells.get(top, {}).get(left)):
+            is_wide = bisect_right(columns, right) - bisect_left(columns, left) > 1
+            if is_wide and not is_form and _LONE_NUMBER.fullmatch(text[:100]):
+                text = _MERGED.format(text)
             for row in rows[bisect_left(rows, top) : bisect_right(rows, bottom)]:
                 cells[row][left] = text
                 work += 1

@@ -147,6 +147,8 @@ def analyse(
     findings = [each for each in (lcd, bus) if each]
     notes = list(dict.fromkeys(note for probe in probes for note in probe.notes))
     notes += [note for each in findings for note in each.notes]
+    if findings and (idle := [probe.name for probe in probes if not probe.pin]):
+        notes.append(f"Not judged, because no pin is known: {', '.join(idle)}. Add a --pin.")
     if len(on_bus) == 1:
         notes.append(f"I2C is not decoded: only {next(iter(on_bus))} is known. Add a --pin.")
     notes += [

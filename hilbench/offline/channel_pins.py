@@ -103,7 +103,9 @@ def _key(name: str) -> str:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[A-Z0-9]+", name.upper())
+    """Return a name's words, in which "SEG_4", "Seg 4" and "SEG04" are all SEG4."""
+    joined = re.sub(r"(?<![A-Z])(COM|SEG)[-_ .#]*0*(?=\d)", r"\1", name.upper())
+    return re.findall(r"[A-Z0-9]+", joined)
 
 
 def _find_channel(probes: list[Probe], name: str) -> int:

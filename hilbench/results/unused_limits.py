@@ -1,10 +1,10 @@
 """Finds the rows of a limits file that a run did not apply, and says whether that is right."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from hilbench.chips.catalog import load_chip, part_names
-from hilbench.chips.conditions import condition_text, meets
+from hilbench.chips.conditions import condition_text, listed_values, meets
 from hilbench.chips.model import Chip, Limit
 from hilbench.files.schema import suggest
 from hilbench.files.vocabulary import meaning_of
@@ -39,6 +39,7 @@ def unused_limits(limits: LimitSet, uses: Sequence[Use], run: Conditions) -> Unu
     for row in limits.user:
         readings = [use for use in uses if use.parameter == row.parameter]
         if any(row in use.rows for use in readings):
+            found.dropped.extend(_unmet_values(row, readings, limits.chip))
             continue
         own = row.when.keys() - RUN_CONDITIONS
         seen = {key for use in readings for key in use.state}
@@ -64,6 +65,24 @@ def unused_limits(limits: LimitSet, uses: Sequence[Use], run: Conditions) -> Unu
             f"The limits file allows more than the plan's own limits: {', '.join(loosened)}."
         )
     return found
+
+
+def _unmet_values(row: Limit, readings: Sequence[Use], chip: Chip) -> Iterator[str]:
+    """Yield a message for each value of a list, such as the 2 of "TP1/2", that no reading had."""
+    for name, wanted in row.when.items():
+        if name in RUN_CONDITIONS or not isinstance(wanted, str):
+            continue
+        seen = [use.state[name] for use in readings if name in use.state]
+        if any(str(value).casefold() == wanted.casefold() for value in seen):
+            continue  # the plan's own name for one case has a separator in it
+        # A rig need not reach every pin of the part.
+        known = [*seen, *(chip.pins() if name == "pin" else ())]
+        for each in listed_values(name, wanted):
+            if not any(meets(name, value, each) for value in known):
+                yield (
+                    f'The limits file lists {name} "{each}" for {row.parameter}, but no reading '
+                    f"had it. Write each {name} in full, or remove it."
+                )
 
 
 def _check_steps(rows: Sequence[Limit], run: Conditions, found: Unused) -> None:

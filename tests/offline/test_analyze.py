@@ -70,6 +70,17 @@ def test_eight_coms_are_read_from_any_com_in_a_file_of_its_own(scope, pixels):
     assert found["lcd"]["pixels"] == {"SEG34": pixels}
 
 
+@pytest.mark.parametrize("name", ["SEG_4", "Seg 4", "SEG04"])
+def test_a_channel_is_known_by_any_spelling_of_its_pin(scope, name):
+    found = analysed(scope(*pair(), names=("COM0", name)), "--chip", "CN91C4S48")
+    assert found["lcd"]["pixels"] == {"SEG4": [1, 0, 0, 1]}
+
+
+def test_a_channel_on_no_known_pin_is_named_as_not_judged(scope):
+    found = analysed(scope(*pair(), names=("COM0", "digit")), "--chip", "CN91C4S48")
+    assert "Not judged, because no pin is known: digit. Add a --pin." in found["notes"]
+
+
 def test_a_bias_level_6_percent_off_fails(scope):
     found = analysed(scope(*pair(errors=(0.06, 0))), *LCD, exit_code=1)
     (failed,) = [m for m in found["measurements"] if m["verdict"] == "fail"]

@@ -161,3 +161,10 @@ def test_too_many_rows_are_refused(save, monkeypatch):
 
 def test_a_name_cannot_carry_terminal_codes(save):
     assert read_capture(save(text(["Time,\x1b[2JA"])))[0].name == "[2JA"
+
+
+def test_a_channel_with_times_of_its_own_is_refused(tmp_path):
+    lines = [f"{t:.6e},{v},{t + 1e-3:.6e},{v}" for t, v in zip(TIMES, VOLTS, strict=True)]
+    (path := tmp_path / "two.csv").write_text("\n".join(["Time,CH1,Time,CH2", *lines]))
+    with pytest.raises(UsageError, match="second time column"):
+        read_capture(path)

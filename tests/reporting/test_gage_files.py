@@ -172,6 +172,10 @@ def test_a_reading_that_cannot_be_placed_is_refused(tmp_path, lines, message):
         listed("Part,Operator,Trial,Value (mV),LSL,USL", "{p},{w},{t},{v},4,6"),
         ["LSL,4", "USL,0.006 V", *listed("Part,Operator,Trial,Value (mV)")],
         ["下限: 4,上限: 6", *listed("Part,Operator,Trial,Value (mV)")],
+        ["LSL,4000,uV", "USL,0.006,V", *listed("Part,Operator,Trial,Value (mV)")],
+        ["LSL,USL,Unit", "0.004,0.006,V", *listed("Part,Operator,Trial,Value (mV)")],
+        ["Specification,5±20%", *listed("Part,Operator,Trial,Value (mV)")],
+        ["Specification,4~6", "Tolerance,±1", *listed("Part,Operator,Trial,Value (mV)")],
         ["LSL,USL", "4,6", *listed("Part,Operator,Trial,Value (mV)")],
     ],
 )
@@ -180,6 +184,16 @@ def test_limits_in_the_file_give_the_tolerance(tmp_path, lines):
     found = gage_rr(path).summary
     assert (found["low"], found["high"]) == pytest.approx((0.004, 0.006))
     assert found["judged_by"] == "tolerance"
+
+
+@pytest.mark.parametrize("title", ["Tolerance,2", "Tolerance,±1", "公差,0.002,V"])
+def test_a_tolerance_alone_gives_the_same_share_as_its_two_limits(tmp_path, title):
+    shares = []
+    for lines in ([title], ["LSL,4", "USL,6"]):
+        lines += listed("Part,Operator,Trial,Value (mV)")
+        (path := tmp_path / "study.csv").write_text("\n".join(lines), encoding="utf-8")
+        shares.append(gage_rr(path).summary["percent_tolerance"])
+    assert shares[0] == pytest.approx(shares[1])
 
 
 @pytest.mark.parametrize(

@@ -343,6 +343,10 @@ def test_numbered_steps_are_steps(read):
         ("Parameter,Max,Step\nstandby_current,3 uA,all except final", "List each step"),
         ("Parameter,Max,Step\nstandby_current,3 uA,168h~500h", "List each step"),
         ("Parameter,Max,Pin\non_resistance,3 kΩ,SEG1/SGE2", "no pin is called SGE2"),
+        ("Parameter,Max,Pin\nerrors,3,SEG03", "no pin is called SEG03"),
+        ("Parameter,Max,Pin\nerrors,3,SEGx", "no pin is called SEGx"),
+        ('Parameter,Max,When\nstandby_current,3 uA,"Ta=25,85°C"', "a row for each temperature"),
+        ('Parameter,Max,Ta\nstandby_current,3 uA,"-40,85"', "a row for each temperature"),
         ("Parameter,Max\non_resistance,4k7", "Write 4.7 kΩ"),
         ("Parameter,Min,Typ,Max\nframe_frequency,-10%,72 Hz,+10%", "Tolerance column"),
         ("Parameter,Max (VDD=5V),Unit\nstandby_current,3,uA", "each row's conditions"),
@@ -351,3 +355,13 @@ def test_numbered_steps_are_steps(read):
 def test_a_fact_in_the_wrong_place_or_form_is_refused_with_a_remedy(read, content, message):
     with pytest.raises(UsageError, match=message):
         read(content)
+
+
+def test_a_number_merged_across_min_and_max_is_refused(read):
+    book = openpyxl.Workbook()
+    book.active.append(["Parameter", "Min", "Typ", "Max", "Unit"])
+    book.active.append(["standby_current", 0.5, None, None, "uA"])
+    book.active.merge_cells("B2:D2")
+    book.save(saved := io.BytesIO())
+    with pytest.raises(UsageError, match="merged across columns"):
+        read(saved.getvalue(), "xlsx")

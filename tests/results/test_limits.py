@@ -219,6 +219,12 @@ def test_a_misspelt_condition_is_named(key, meant):
     assert f'Did you mean "{meant}"?' in told
 
 
+def test_a_listed_value_that_no_reading_had_keeps_the_run_from_passing():
+    [told] = unused([row(high=1, pin="TP1/2")], [{"pin": "TP1"}, {"pin": "TP2"}]).dropped
+    assert 'lists pin "2"' in told
+    assert unused([row(high=1, pin="SEG1, SEG9")], [{"pin": "SEG1"}]) == Unused()
+
+
 def test_a_step_that_the_file_does_not_name_is_told():
     found = unused([row(high=1, step="168h", vdd=5)], [], step="incoming")
     assert found == Unused(warnings=found.warnings[:1])

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ class _Study:
     values: NDArray[np.float64]  # parts × appraisers × trials
     low: float = math.nan
     high: float = math.nan
+    width: float = math.nan  # of the tolerance, where only that is known
 
 
 def gage_rr(
@@ -97,7 +98,7 @@ def _row(study: _Study) -> dict[str, Any]:
     row: dict[str, Any] = study.name | anova(study.values) | {"low": study.low, "high": study.high}
     mean = float(study.values.mean())
     # Against a lone limit, three sigmas are set against the mean's distance from it.
-    window = study.high - study.low
+    window = study.high - study.low if math.isnan(study.width) else study.width
     if math.isnan(window):
         window = 2 * float(np.fmin(mean - study.low, study.high - mean))
     row["percent_tolerance"] = 600 * row["sigma_grr"] / window if window > 0 else math.nan
@@ -125,7 +126,7 @@ def _from_file(path: Path) -> tuple[str, list[_Study], list[str]]:
             )
     values = np.array([[cells[part, who] for who in appraisers] for part in parts])
     name = {"parameter": "value", "conditions": "", "unit": study.unit}
-    return path.name, [_Study(name, appraisers, values, *study.limits)], study.notes
+    return path.name, [_Study(name, appraisers, values, *astuple(study.limits))], study.notes
 
 
 def _factors(cells: _Cells) -> tuple[list[Any], list[str]]:

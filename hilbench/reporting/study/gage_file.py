@@ -16,7 +16,7 @@ from hilbench.files.table import Heading, Row, Table, read_table
 from hilbench.files.text import plain, quoted
 from hilbench.files.vocabulary import meaning_of, read_unit
 from hilbench.reporting.output import counted
-from hilbench.reporting.study.gage_limits import read_limits, take_limits
+from hilbench.reporting.study.gage_limits import Limits, read_limits, take_limits
 from hilbench.reporting.study.gage_sheet import (
     FACTORS,
     Column,
@@ -37,7 +37,7 @@ class StudyFile:
     cells: dict[tuple[str, str], list[float]]
     unit: str
     notes: list[str]
-    limits: tuple[float, float]  # low and high; NaN for one that the file does not give
+    limits: Limits
 
 
 def read_study(path: Path) -> StudyFile:

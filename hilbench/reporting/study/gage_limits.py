@@ -2,18 +2,33 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, zip_longest
 
 from hilbench.errors import UsageError
-from hilbench.files.quantities import NUMBER, Unreadable, read_quantity
+from hilbench.files.quantities import NUMBER, Quantity, Unreadable, read_quantity, read_span
 from hilbench.files.table import Heading, Row, Table, read_heading
 from hilbench.files.text import plain, quoted
-from hilbench.files.vocabulary import read_unit
+from hilbench.files.vocabulary import meaning_of, read_unit
 
-# "Max" may be an appraiser, or the largest reading.
-_NO_LIMIT = re.compile(r"\s*(?:(?:min|max)(?:imum)?\.?|最[大小][值値]?|ul|ll)\s*(?:[(\[].*)?", re.I)
+# "Max" may be an appraiser or the largest reading. "Value" and "Range" head readings.
+_NO_LIMIT = re.compile(
+    r"\s*(?:(?:min|max)(?:imum)?\.?|最[大小][值値]?|ul|ll|values?|range|wert|数值|範囲|范围|误差)"
+    r"\s*(?:[(\[].*|[_/, ]+(?:in )?(?!spec|limit|value)\S{1,3})?",
+    re.IGNORECASE,
+)
+_LENGTH = re.compile("[nuμmc]m|mils?|inch")  # gage forms come from mechanical work
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a file says of the specification. A figure that it does not give is NaN."""
+
+    low: float = math.nan
+    high: float = math.nan
+    width: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -47,51 +62,81 @@ def take_limits(table: Table) -> tuple[Table, list[WrittenLimit]]:
 
 def read_limits(
     written: list[WrittenLimit], unit: str, factors: Collection[float], decimal: str
-) -> tuple[float, float]:
-    """Return the low and high limit in `unit`, or NaN for one that is not given.
+) -> Limits:
+    """Return the limits in `unit`. Raises UsageError.
 
-    `factors` are those of the units in which the readings are written. Raises UsageError.
+    `factors` are those of the units in which the readings are written.
     """
-    sides: dict[str, float] = {}
+    found: dict[str, float] = {}
     for each in written:
         try:
-            quantity = read_quantity(each.text, decimal)
-            stated = quantity.unit or each.label.unit
-            factor, base = read_unit(stated) or (1.0, stated)
-            if not stated and len(factors) == 1:
-                (factor,), base = factors, unit
-            if base != unit:
-                raise Unreadable("is not in the unit of the readings. Give both the same unit.")
-            value = quantity.number * factor
-            if not math.isclose(sides.setdefault(each.label.meaning, value), value):
-                raise Unreadable("differs from an earlier one. Give a study one pair of limits.")
-            if sides.get("low", -math.inf) >= sides.get("high", math.inf):
+            size = partial(_in_unit, stated=each.label.unit, unit=unit, factors=factors)
+            for name, value in _figures(each, decimal, size).items():
+                if not math.isclose(found.setdefault(name, value), value):
+                    raise Unreadable("differs from an earlier one. Give a study one set of limits.")
+            width = found.get("high", math.nan) - found.get("low", math.nan)
+            if width <= 0 or found.get("width", 1) <= 0:
                 raise Unreadable("leaves no room between the limits. Give the lower one as LSL.")
+            if width > 0 and not math.isclose(found.get("width", width), width, rel_tol=1e-6):
+                raise Unreadable("makes the tolerance differ from USL less LSL. Remove one.")
         except Unreadable as problem:
             raise UsageError(
                 f"{each.row.where}: {quoted(each.label.text)} is {quoted(each.text)}, "
                 f"which {problem}"
             ) from None
-    return sides.get("low", math.nan), sides.get("high", math.nan)
+    return Limits(**found)
+
+
+def _figures(
+    limit: WrittenLimit, decimal: str, size: Callable[[Quantity], float]
+) -> dict[str, float]:
+    """Return the fields of `Limits` that one cell gives."""
+    if limit.label.meaning in ("low", "high"):
+        return {limit.label.meaning: size(read_quantity(limit.text, decimal))}
+    span = read_span(limit.text, decimal)
+    middle = size(span.middle) if span.middle else 0.0
+    ends = {
+        name: middle + (abs(middle) * end.number / 100 if middle and end.unit == "%" else size(end))
+        for name, end in (("low", span.low), ("high", span.high))
+        if end
+    }
+    if span.relative and not span.middle:
+        return {"width": ends["high"] - ends["low"]}
+    # As on AIAG's form, a lone tolerance is the whole width. A lone specification is a nominal.
+    return ends or ({"width": middle} if limit.label.meaning == "tolerance" else {})
+
+
+def _in_unit(quantity: Quantity, stated: str, unit: str, factors: Collection[float]) -> float:
+    stated = quantity.unit or stated
+    factor, base = read_unit(stated) or (1.0, stated)
+    if not stated and len(factors) == 1:
+        (factor,), base = factors, unit
+    if base != unit:
+        raise Unreadable("is not in the unit of the readings. Give both the same unit.")
+    return quantity.number * factor
 
 
 def _label(text: str) -> Heading | None:
-    heading = read_heading(text, ("low", "high"))
+    heading = read_heading(text, ("low", "high", "tolerance", "specification"))
     return heading if heading.meaning and not _NO_LIMIT.fullmatch(text) else None
 
 
 def _in_titles(rows: list[Row]) -> Iterator[WrittenLimit]:
     """Yield limits such as "LSL, 5.9" and "USL = 6.1", and those that stand under their labels."""
     for row in rows:
-        pieces = (piece.strip() for cell in row.cells for piece in re.split("[=:]", plain(cell)))
-        pairs = pairwise(filter(None, pieces))
-        yield from _labelled(row, pairs)
+        cells = (re.split("(?<![<>])=|:", plain(cell)) for cell in row.cells)
+        pieces = [piece.strip() for cell in cells for piece in cell if piece.strip()]
+        yield from _labelled(row, zip(pieces, pieces[1:], [*pieces[2:], ""], strict=False))
     for above, row in pairwise(rows):
         if not any(re.match(NUMBER, cell) for cell in above.cells):
-            yield from _labelled(row, zip_longest(above.cells, row.cells, fillvalue=""))
+            pairs = list(zip_longest(above.cells, row.cells, fillvalue=""))
+            unit = next((text for name, text in pairs if meaning_of(name, ["unit"])), "")
+            yield from _labelled(row, ((name, text, unit) for name, text in pairs))
 
 
-def _labelled(row: Row, pairs: Iterable[tuple[str, str]]) -> Iterator[WrittenLimit]:
-    for name, text in pairs:
-        if re.match(NUMBER, text) and (label := _label(name)):
-            yield WrittenLimit(row, label, text)
+def _labelled(row: Row, cells: Iterable[tuple[str, str, str]]) -> Iterator[WrittenLimit]:
+    """`cells` are a label, its value, and a text that may be the value's unit."""
+    for name, text, beside in cells:
+        if re.match(rf"[±≤≥<>=+/ -]*{NUMBER}", text) and (label := _label(name)):
+            is_unit = read_unit(beside) or _LENGTH.fullmatch(beside)
+            yield WrittenLimit(row, replace(label, unit=beside) if is_unit else label, text)

@@ -111,10 +111,12 @@ def _limit(
     values, unit = read_values(entry, name, units.get(name))
     when = read_conditions(entry, built_in=name in units)
     limit = kind.model_validate(dict(parameter=name, unit=unit, source="user", when=when, **values))
-    if name in units and "pin" in when:
+    if "pin" in when:
         pins = {pin for chip in chips for pin in (*chip.pins(), "SCL", "SDA")}
         for wanted in listed_values("pin", str(when["pin"])):
-            if not any(meets("pin", pin, wanted) for pin in pins):
+            # A plan's own parameter may be measured on a pin of the board, such as TP3.
+            is_the_parts = name in units or re.match("COM|SEG", wanted, re.IGNORECASE)
+            if is_the_parts and not any(meets("pin", pin, wanted) for pin in pins):
                 raise UsageError(f"{entry.where}: no pin is called {wanted}. Correct it.")
     return limit
 

@@ -126,6 +126,8 @@ def _pieces(cell: str) -> list[str]:
 
 def read_condition(name: str, text: str, decimal: str) -> Condition:
     """Return one condition's number, range or name. Raises Unreadable for a bad quantity."""
+    if name == "temperature" and re.search(r"\d,\d\d", text):
+        raise Unreadable("reads as a list. Use a row for each temperature, or a range like 25~85.")
     if name in _QUANTITIES:
         return _quantity(name, re.sub(r"^(\d)[vV](\d)$", r"\1.\2", text), decimal)
     if name == "step" and (ends := re.fullmatch(r"([0-9]{1,9}) ?~ ?([0-9]{1,9})", text)):

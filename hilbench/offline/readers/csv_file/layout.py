@@ -76,6 +76,8 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     for column in columns:
         if column is time or (time and _orders_rows(column, time, samples)):
             continue
+        if time and column.kind == "time" and column.place > time.place + 1:
+            _check_second_clock(path, column, time, columns)
         # Tektronix puts each channel's settings four columns to the left of its volts.
         unit = setting(rows, "voltage unit", column.place - 4) or settings.voltage_unit
         column = _with_unit(column, unit)
@@ -150,6 +152,15 @@ def _orders_rows(column: Column, time: Column, samples: Rows) -> bool:
     repeats = all(row[column.place] == row[time.place] for row in samples)
     is_unnamed = not (column.name or column.unit) and column.place < time.place
     return repeats or is_unnamed or (column.kind == "sample number" and not column.unit)
+
+
+def _check_second_clock(path: Path, column: Column, time: Column, columns: list[Column]) -> None:
+    """Refuse channels that follow a time column of their own, since they would be shifted."""
+    if any(other.place > column.place and other.kind != "time" for other in columns):
+        raise UsageError(
+            f"{path} has a second time column, {quoted(column.name)}, whose times differ from "
+            f"those of {quoted(time.name)}. Save each channel with its times in a file of its own."
+        )
 
 
 def _text_columns(above: Rows, samples: Rows, places: list[int]) -> list[str]:
