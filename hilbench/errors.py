@@ -25,6 +25,10 @@ class UnsafeRig(RigError):
     """An output could not be confirmed off."""
 
 
+class NoOperator(RigError):
+    """A plan asked the operator something, and nobody answered."""
+
+
 class StoreError(HilbenchError):
     """Results cannot be read or kept."""
 

@@ -6,12 +6,18 @@ import sys
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hilbench.errors import HilbenchError, RigError, StoreError, UnsafeRig, UsageError
 from hilbench.line import scans
 from hilbench.line.alarms import Alarms
+from hilbench.line.commands import RESUME, Command
+from hilbench.line.handlers.server import HandlerServer
+from hilbench.line.handshake import LAST_NUMBER, Handshake, Result, Sort
+from hilbench.line.inputs import Inputs
 from hilbench.line.lot import Lot
+from hilbench.line.mes.connection import Mes
 from hilbench.line.page_state import PageState
 from hilbench.line.reference import compare
 from hilbench.line.terminal import Terminal
@@ -19,12 +25,12 @@ from hilbench.line.unit import Tested
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
 from hilbench.results.identity import folded
-from hilbench.results.records import RunVerdict, TestResult, stage_text
+from hilbench.results.records import Bin, RunVerdict, TestResult, stage_text
 from hilbench.results.yields import retest_key
 from hilbench.rig.setup import chips_for
 from hilbench.run.job import Job
 from hilbench.run.misuse import SERVICE_THREAD
-from hilbench.run.options import Options
+from hilbench.run.options import Options, clean_text
 from hilbench.run.runner import Listener
 from hilbench.run.stop_signals import Stopped
 from hilbench.run.summary import printable
@@ -39,34 +45,62 @@ class Line(Listener):
     """Runs the collected plan on unit after unit, and shows each one's progress."""
 
     _items: "ItemRunner"
+    _job: Job
+    _lot: Lot
 
-    def __init__(self, options: Options, rule: scans.SerialRule, port: int | None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        rule: scans.SerialRule,
+        port: int | None,
+        handler: str | None = None,
+        hooks: Path | None = None,
+    ) -> None:
         super().__init__()
         if len(chips_for(options.rig, options.chip)) > 1:
             raise UsageError("A line tests one part. Name it with --chip.")
         self._plugin = HilPlugin(replace(options, strict=True), self, run_files=False)
         self._rule = rule
-        self._inbox = scans.Inbox()
+        self._handshake = Handshake()
         self._state = PageState()
         self._terminal = Terminal()
-        self._page = None if port is None else self._make_page(port)
-        self._attended = self._terminal.typed_at or self._page is not None
+        self._inputs = Inputs(self._handshake, self._state, self._terminal)
+        self.questions = self._inputs.questions
+        self._attended = self._terminal.typed_at or port is not None
         self._alarms = Alarms()
+        self._paused = False
+        self._unsent = 0  # runs that wait for the MES
+        with contextlib.ExitStack() as opened:
+            self._mes = opened.enter_context(contextlib.closing(Mes(hooks)))
+            self._page = self._handler = None
+            if port is not None:
+                self._page = opened.enter_context(contextlib.closing(self._make_page(port)))
+            if handler is not None:
+                server = HandlerServer(handler, self._handshake)
+                self._handler = opened.enter_context(contextlib.closing(server))
+            self._opened = opened.pop_all()
 
     def run(self, pytest_args: Sequence[str]) -> int:
-        """The exit code. Raises whatever stopped the line, or kept it from starting."""
-        why = ""
-        try:
-            # Standard output is for verdicts alone, whatever pytest or the plan prints.
-            with contextlib.redirect_stdout(sys.stderr):
-                launch(self._plugin, pytest_args, self._serve_shift)
-        except HilbenchError as error:
-            why = str(error)
-            raise type(error)(printable(why)) from None
-        finally:
-            self._state.stopped(why)
-            if self._page:
-                self._page.close()
+        """Return the exit code. Raises whatever stopped the line, or kept it from starting."""
+        why, alarm = "", True
+        with self._opened:
+            try:
+                # Standard output is for verdicts alone, whatever pytest or the plan prints.
+                with contextlib.redirect_stdout(sys.stderr):
+                    launch(self._plugin, pytest_args, self._serve_shift)
+                alarm = False
+            except HilbenchError as error:
+                why = str(error)
+                raise type(error)(printable(why)) from None
+            finally:
+                self._handshake.close(alarm=alarm)
+                self._state.stopped(why)
+                self._mes.finish_sending(self._signal)
+                if self._unsent:
+                    self._terminal.say(
+                        f"Runs that wait for the MES: {self._unsent}. They are sent when a line "
+                        "next starts with --hooks on this results folder."
+                    )
         return 128 + self._signal() if self._signal() else 0
 
     def _serve_shift(self, items: "ItemRunner", job: Job) -> None:
@@ -99,7 +133,7 @@ class Line(Listener):
             raise UsageError(
                 f"The operator page needs {error.name}. Run: pip install 'hilbench[line]'"
             ) from None
-        return Page(port, self._state, self._offer, self._inbox.resume)
+        return Page(port, self._state, self._inputs)
 
     def _start(self, job: Job) -> None:
         """Everything that can be refused is refused here, before the first prompt."""
@@ -107,64 +141,124 @@ class Line(Listener):
         runner = self._items.runner
         store, rig = runner.store, runner.open_rig(job)
         rig.fitness(hardware=job.options.require_hardware, strict=True)
-        chip, name = job.setup.wiring.chip.name, job.options.lot or ""
-        self._lot = lot = Lot(store, chip, name, simulated=rig.simulated)
         self._station = rig.file.station.name or socket.gethostname()
+        self._simulated = rig.simulated
+        self._open_lot()
         steps = [test.name for test in job.plan.tests]
-        where = stage_text(job.options.step or "", job.options.temperature)
         pins = len(job.setup.wiring.probed), len(job.setup.wiring.bonded)
-        self._state.started(
-            lot, self._station, where, pins, steps, numbering=not self._rule.pattern
-        )
-        self._inbox.open(paused=False)
-        if self._page:
-            self._page.start()
-        plan = f"{job.plan.name} ({where})" if where else job.plan.name
-        self._terminal.started(lot, plan, pins, self._page.address if self._page else None)
+        self._state.started(self._station, pins, steps, numbering=not self._rule.pattern)
+        self._state.settings(self._lot, job.options)
+        self._mes.start(store, self._show_backlog)
+        starts = store.count_up("line_starts") if self._handler else 1
+        self._handshake.open(boot=(starts - 1) % LAST_NUMBER + 1)
+        for title, server in (("Operator page", self._page), ("Handler", self._handler)):
+            if server:
+                server.start()
+                self._terminal.say(f"{title}: {server.address}")
+        where = stage_text(job.options.step or "", job.options.temperature)
+        self._terminal.started(self._lot, job.plan.name + f" ({where})" * bool(where), pins)
         threading.Thread(
-            target=self._read_input, name=f"{SERVICE_THREAD}-scans", daemon=True
+            target=self._inputs.read_standard_input,
+            kwargs={"ends_the_line": not (self._page or self._handler)},
+            name=f"{SERVICE_THREAD}-scans",
+            daemon=True,
         ).start()
 
-    def _read_input(self) -> None:
-        with contextlib.suppress(OSError):  # a terminal that has hung up
-            source = scans.lines(self._terminal.read)
-            if self._terminal.typed_at:
-                scans.feed_from_terminal(source, self._offer)
-            else:
-                scans.feed_from_pipe(self._inbox, source)
-        if not self._page:
-            self._inbox.end()
+    def _open_lot(self) -> None:
+        chip, name = self._job.setup.wiring.chip.name, self._job.options.lot or ""
+        self._lot = Lot(self._items.runner.store, chip, name, simulated=self._simulated)
 
-    def _offer(self, text: str) -> str:
-        if why := self._inbox.offer(text):
-            self._state.refused(text, why)
-            self._terminal.refused(text, why)
-        return why
+    def _show_backlog(self, waiting: int, problem: str) -> None:
+        self._unsent = waiting
+        self._state.mes_backlog(waiting, problem)
+        self._terminal.mes_backlog(waiting, problem)
 
     def _serve(self) -> None:
-        paused = False
-        while True:
-            self._terminal.prompt(paused=paused, numbering=not self._rule.pattern)
-            if (text := self._inbox.take(self._signal)) is None:
+        while not self._signal():
+            self._terminal.prompt(paused=self._paused, numbering=not self._rule.pattern)
+            if (entry := self._handshake.take(self._signal)) is None:
                 break
-            # At once, since the store may keep the line waiting before the test begins.
-            self._state.ready()
-            if paused:
-                paused = False
-                self._inbox.open(paused=False)
-                continue
-            try:
-                serial = self._rule.serial(text)
-            except UsageError as error:
-                self._inbox.open(paused=False)
-                self._state.rejected(text, str(error))
-                self._terminal.rejected(text, str(error))
-                continue
-            paused = self._announce(self._test(serial or self._lot.next_serial(self._station)))
-            if self._signal():
-                break
+            if isinstance(entry, Command):
+                self._obey(entry)
+            elif serial := self._admit(entry):
+                self._announce(self._test(serial))
         self._lot.recount()
         self._terminal.ended(self._lot)
+
+    def _obey(self, command: Command) -> None:
+        if command.name == RESUME:
+            self._paused = False
+            self._handshake.resume()
+            self._state.ready()
+            return
+        try:
+            word, text = self._void(command) if command.name == "void" else self._change(command)
+        except UsageError as error:
+            self._terminal.say(str(error))
+            self._state.note("not_done", str(error))
+            return
+        self._state.settings(self._lot, self._job.options)
+        self._state.note(word, text)
+
+    def _change(self, command: Command) -> tuple[str, str]:
+        """Change the lot, the operator or the step."""
+        name, text = command.name, command.value.strip()
+        setting: dict[str, Any] = {name: clean_text(name, text) if text else None}
+        self._job = replace(self._job, options=replace(self._job.options, **setting))
+        if name == "lot":
+            self._open_lot()
+        self._terminal.say(f'The {name} is now "{text}".' if text else f"There is now no {name}.")
+        return "changed", ""
+
+    def _void(self, command: Command) -> tuple[str, str]:
+        if not command.run_ids:
+            raise UsageError("There is no last unit to void. For others, use `hilbench void`.")
+        if not (by := command.by.strip() or self._job.options.operator):
+            raise UsageError("A void needs a name. Type /operator NAME first.")
+        by, why = clean_text("name", by), clean_text("reason", command.value)
+        voided = self._items.runner.store.void(command.run_ids, by=by, why=why)
+        self._mes.send_waiting()
+        self._lot.recount()
+        if set(command.run_ids) & set(self._state.last_run_ids()):
+            self._state.last_unit("", ())
+            self._state.take_verdict_down()
+        self._terminal.say(f"Voided {voided[-1].serial} (was {voided[-1].verdict}).")
+        return "voided", voided[-1].serial
+
+    def _admit(self, scan: str) -> str:
+        """Return the serial of a unit that may be powered, or else reject it and return ""."""
+        # At once, since the store or the MES may keep the line waiting before the test begins.
+        self._state.admitting()
+        try:
+            serial = self._rule.serial(scan)
+        except UsageError as error:
+            return self._reject(scan, str(error))
+        serial = serial or self._lot.next_serial(self._station)
+        options = self._job.options
+        unit = {
+            "serial": serial,
+            "chip": self._lot.chip,
+            **{
+                name: getattr(options, name) or ""
+                for name in ("lot", "step", "operator", "board_rev")
+            },
+            "temperature": options.temperature,
+            "plan": self._job.plan.name,
+            "station": self._station,
+            "reference": serial == self._rule.reference,
+            "simulated": self._simulated,
+        }
+        why = self._mes.why_refused(unit, self._signal)
+        if self._signal():
+            return ""
+        return self._reject(serial, why) if why else serial
+
+    def _reject(self, scan: str, why: str) -> str:
+        self._state.last_unit("", ())  # or a void that is meant for this scan would hit another
+        self._handshake.finish(Result(Sort.ERROR, Bin.REFUSED))
+        self._state.rejected(scan, why)
+        self._terminal.rejected(scan, why)
+        return ""
 
     def _test(self, serial: str) -> Tested:
         reference = serial == self._rule.reference
@@ -175,24 +269,27 @@ class Line(Listener):
         tries = [
             run for run in earlier if retest_key(run) == this and run.verdict != RunVerdict.VOID
         ]
+        run_ids = []
         for retried in (False, True):
             self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)
             finished = self._items.run_unit(self._job, serial, reference=reference)
             run = finished.run
             if not finished.stored:
                 break
+            run_ids.append(run.run_id)
             self._lot.count(run, earlier)
-            hopeless = retried or finished.misused or not finished.safe or self._signal()
-            if run.verdict is not RunVerdict.ERROR or hopeless:
+            hopeless = retried or finished.misused or finished.unanswered or not finished.safe
+            if run.verdict is not RunVerdict.ERROR or hopeless or self._signal():
                 break
             self._terminal.say(f"{serial}: rig error, trying once more. {run.message}")
+        self._state.last_unit(serial, run_ids)
         comparison = None
         if reference and run.verdict in (RunVerdict.PASS, RunVerdict.FAIL):
             comparison = compare(self._items.runner.store, run, finished.tests)
         return Tested(finished, tries[-1] if tries else None, retried, comparison)
 
-    def _announce(self, tested: Tested) -> bool:
-        """Show the verdict, and return whether the line pauses. Raises if it cannot go on."""
+    def _announce(self, tested: Tested) -> None:
+        """Give the verdict to the handler and to the operator. Raises if the line cannot go on."""
         finished, message = tested.finished, tested.finished.run.message
         alarm = self._alarms.after(tested)
         fatal: HilbenchError | None = None
@@ -204,10 +301,14 @@ class Line(Listener):
             fatal = UsageError(message)
         elif alarm and alarm.kind == "errors" and not self._attended:
             fatal = RigError(f"The line has stopped: {alarm}")
-        paused = bool(alarm) and self._attended and not fatal
-        if not fatal and not self._signal():
+        self._paused = paused = bool(alarm) and self._attended and not fatal
+        if finished.safe and finished.stored:
             # First, so that a scan made the moment the verdict shows is never refused.
-            self._inbox.open(paused=paused)
+            last = bool(fatal or self._signal())
+            self._handshake.finish(tested.for_handler, pause=paused, last=last)
+        else:
+            self._handshake.close(alarm=True)
+        self._mes.send_waiting()
         self._state.verdict(tested, self._lot, pause=alarm if paused else None)
         try:
             if finished.stored:
@@ -218,7 +319,6 @@ class Line(Listener):
             raise fatal
         if alarm:
             self._terminal.say(f"{'Paused' if paused else 'Warning'}: {alarm}")
-        return paused
 
     def _signal(self) -> int:
         return (self._plugin.items and self._plugin.items.runner.stop.signal) or 0

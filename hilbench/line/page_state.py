@@ -2,32 +2,44 @@
 
 import json
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from hilbench.line import advice
 from hilbench.line.alarms import Alarm
 from hilbench.line.lot import Lot
 from hilbench.line.terminal import shortened
 from hilbench.line.unit import Tested
 from hilbench.results.judge import limits_text
-from hilbench.results.records import Measurement, Outcome, TestResult, Verdict, conditions_text
+from hilbench.results.records import (
+    Measurement,
+    Outcome,
+    TestResult,
+    Verdict,
+    conditions_text,
+    stage_text,
+)
+from hilbench.run.options import Options
+from hilbench.run.questions import Question
 from hilbench.run.summary import printable
 from hilbench.units import show
 
 _MOST_READINGS = 8
+_RELOAD_TIME = 5.0  # seconds for which a page that has gone may still come back
 _NO_UNIT: dict[str, object] = {
     **dict.fromkeys(("serial", "message", "pause", "pause_pins"), ""),
     **dict.fromkeys(("tags", "steps", "readings"), ()),
-    **dict.fromkeys(("bin", "compared", "refused", "pins_checked"), None),
+    **dict.fromkeys(("bin", "compared", "refused", "pins_checked", "advice", "note"), None),
     "more": 0,
     "safe": True,
 }
 
 
 class PageState:
-    """`state` is ready, testing, rejected, a run's verdict, still_bad, drift or alarm.
+    """`state` is ready, waiting, testing, rejected, a run's verdict, still_bad, drift or alarm.
 
     `turn` rises whenever a new unit may be in the socket.
     """
@@ -36,7 +48,8 @@ class PageState:
         self._lock = threading.RLock()
         self._watchers: list[Callable[[], object]] = []
         self._shown: dict[str, Any] = {"ended": False, "turn": 0}
-        self._names: Sequence[str] = ()
+        self._shown |= dict.fromkeys(("question", "last", "mes"))
+        self._watched_until = 0.0
         self._steps: list[tuple[str, float | None]] = []
 
     def snapshot(self) -> tuple[str, bool]:
@@ -53,45 +66,77 @@ class PageState:
         finally:
             with self._lock:
                 self._watchers.remove(changed)
+                self._watched_until = time.monotonic() + _RELOAD_TIME
+
+    def is_watched(self) -> bool:
+        """Return whether a page is open."""
+        return bool(self._watchers) or time.monotonic() < self._watched_until
+
+    def last_run_ids(self) -> tuple[str, ...]:
+        """Return the runs of the last unit, unless they have been voided."""
+        last = self._shown["last"]
+        return tuple(last["run_ids"]) if last else ()
 
     def started(
-        self,
-        lot: Lot,
-        station: str,
-        stage: str,
-        pins: tuple[int, int],
-        steps: Sequence[str],
-        *,
-        numbering: bool,
+        self, station: str, pins: tuple[int, int], steps: Sequence[str], *, numbering: bool
     ) -> None:
-        self._names = [printable(name) for name in steps]
         self._clear(
             "ready",
-            chip=lot.chip,
-            lot=printable(lot.name),
             station=printable(station),
-            stage=printable(stage),
             pins=pins,
-            simulated=lot.simulated,
             numbering=numbering,
-            names=self._names,
+            names=[printable(name) for name in steps],
             last_s=None,
+        )
+
+    def settings(self, lot: Lot, options: Options) -> None:
+        self._set(
+            chip=lot.chip,
+            simulated=lot.simulated,
+            lot=printable(lot.name),
+            operator=printable(options.operator or ""),
+            step=printable(options.step or ""),
+            stage=printable(stage_text(options.step or "", options.temperature)),
             **_figures(lot),
         )
+
+    def note(self, word: str, text: str) -> None:
+        """Show what came of a command. `word` is a key of the page's words."""
+        self._set(note={"word": word, "text": printable(text)})
+
+    def asking(self, question: Question | None) -> None:
+        self._set(question=question and asdict(question) | {"text": printable(question.text)})
+
+    def mes_backlog(self, waiting: int, problem: str) -> None:
+        shown = {"waiting": waiting, "problem": printable(problem)} if problem else None
+        if shown != self._shown["mes"]:
+            self._set(mes=shown)
+
+    def last_unit(self, serial: str, run_ids: Sequence[str]) -> None:
+        """Name the runs that the operator can void."""
+        self._set(last={"serial": printable(serial), "run_ids": run_ids} if run_ids else None)
 
     def ready(self) -> None:
         self._clear("ready")
 
-    def take_verdict_down(self, turn: int) -> None:
-        """The next scan has begun, so no page that is opened from now on may show this verdict."""
+    def admitting(self) -> None:
+        self._clear("waiting")
+
+    def take_verdict_down(self, turn: int | None = None) -> None:
+        """Show this turn's verdict no more, on any page. A pause stays."""
         with self._lock:
             shown = self._shown
-            if shown["turn"] == turn and shown["state"] not in ("testing", "alarm"):
+            if turn in (None, shown["turn"]) and shown["state"] not in (
+                "waiting",
+                "testing",
+                "alarm",
+            ):
                 self._clear("ready", pause=shown["pause"], pause_pins=shown["pause_pins"])
 
     def rejected(self, text: str, why: str) -> None:
         # The last verdict goes, or it would seem to be that of the part now in the socket.
-        self._clear("rejected", serial=shortened(text), message=printable(why))
+        advised = advice.for_untested(why)
+        self._clear("rejected", serial=shortened(text), message=printable(why), advice=advised)
 
     def refused(self, text: str, why: str) -> None:
         self._set(refused={"text": shortened(text), "why": why})
@@ -127,6 +172,7 @@ class PageState:
             safe=finished.safe,
             bin=run.bin,
             message=printable(message),
+            advice=advice.for_run(finished),
             readings=readings[:_MOST_READINGS],
             more=max(len(readings) - _MOST_READINGS, 0),
             compared=comparison.compared if comparison else None,

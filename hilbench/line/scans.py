@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -10,65 +9,12 @@ from hilbench.errors import UsageError
 from hilbench.results.identity import folded
 from hilbench.run.options import clean_text
 
-RESUME = "resume"
 _CHUNK = 4096
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and xls
 _SECOND_ENTER = 0.2  # seconds; a scanner that ends with CR and LF presses Enter twice
 # A scanner is a keyboard, so a Chinese input method widens its letters and changes its signs.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _CHANGED_SIGNS = re.compile(r"[ -~]*(?:[。、【】《》「」“”‘’·—…￥][ -~]*)+")
-
-
-class Inbox:
-    """Holds one scan, and only while the line is waiting for one.
-
-    A scan made during a test is never kept for later: it would put its serial on the part that
-    is still in the socket.
-    """
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._open = self._paused = self._ended = False
-        self._text: str | None = None
-
-    def open(self, *, paused: bool) -> None:
-        with self._changed:
-            self._open, self._paused = True, paused
-            self._changed.notify_all()
-
-    def offer(self, text: str) -> str:
-        """From a person. Returns why it was refused, "busy" or "paused", or else nothing."""
-        with self._changed:
-            if not self._open:
-                return "busy"
-            if self._paused and folded(text.strip()) != RESUME:
-                return "paused"
-            self._open, self._text = False, text
-            self._changed.notify_all()
-            return ""
-
-    def resume(self) -> bool:
-        with self._changed:
-            return self._paused and not self.offer(RESUME)
-
-    def put(self, text: str) -> None:
-        """From a pipe, which waits its turn."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._open and not self._paused)
-            self.offer(text)
-
-    def end(self) -> None:
-        with self._changed:
-            self._ended = True
-            self._changed.notify_all()
-
-    def take(self, stopped: Callable[[], object]) -> str | None:
-        """The next scan, or None at the end of input or once `stopped` is true."""
-        with self._changed:
-            while self._text is None and not self._ended and not stopped():
-                self._changed.wait(0.05)
-            text, self._text, self._open = self._text, None, False
-            return None if stopped() else text
 
 
 def lines(read: Callable[[int], bytes | None]) -> Iterator[str]:
@@ -90,12 +36,6 @@ def lines(read: Callable[[int], bytes | None]) -> Iterator[str]:
         data = read(_CHUNK) or b""
     if rest := (rest + decoder.decode(b"", final=True)).lstrip("\ufeff"):
         yield rest
-
-
-def feed_from_pipe(inbox: Inbox, source: Iterator[str]) -> None:
-    for line in source:
-        if line.strip():
-            inbox.put(line)
 
 
 def feed_from_terminal(source: Iterator[str], offer: Callable[[str], object]) -> None:

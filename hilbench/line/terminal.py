@@ -1,23 +1,33 @@
 """The line on a terminal or a pipe: verdicts on standard output, all else on standard error."""
 
 import contextlib
+import locale
 import os
 import sys
+import time
 
 import typer
 
 from hilbench.errors import HilbenchError
+from hilbench.line import advice
+from hilbench.line.commands import RESUME
 from hilbench.line.lot import Lot
 from hilbench.line.reference import Comparison
-from hilbench.line.scans import RESUME
 from hilbench.line.unit import Tested
 from hilbench.results.records import Outcome, RunVerdict, conditions_text
+from hilbench.run.questions import Question
 from hilbench.run.summary import printable
 from hilbench.units import show
 
 _COLOURS = {RunVerdict.PASS: "green", RunVerdict.FAIL: "red", RunVerdict.ERROR: "magenta"}
 _MOST_LINES = 6
 _LONGEST_ECHO = 60
+_MES_REMINDER = 60.0  # seconds between warnings that the MES is not taking runs
+_REFUSALS = {
+    "busy": "a unit is under test",
+    "paused": f'paused until "{RESUME}"',
+    "unsorted": "the handler has not taken the last result",
+}
 
 
 def shortened(text: str) -> str:
@@ -32,6 +42,8 @@ class Terminal:
         self.typed_at = bool(sys.stdin and sys.stdin.isatty())
         self._out, self._err = sys.stdout, sys.stderr
         self._warned: set[str] = set()
+        self._chinese = _in_chinese()
+        self._mes_warned_at = -_MES_REMINDER
 
     def read(self, size: int) -> bytes | None:
         if sys.stdin is None:  # closed, so its number may now be the store's or a link's
@@ -44,9 +56,7 @@ class Terminal:
         with contextlib.suppress(OSError):
             typer.echo(printable(text) + end, self._err, nl=False)
 
-    def started(self, lot: Lot, plan: str, pins: tuple[int, int], page: str | None) -> None:
-        if page:
-            self.say(f"Operator page: {page}")
+    def started(self, lot: Lot, plan: str, pins: tuple[int, int]) -> None:
         self.say(
             f"Ready: {_title(lot)}, plan {plan}. The rig sees {pins[0]} of {pins[1]} pins. "
             f"Units so far: {lot.counts.units}."
@@ -59,10 +69,24 @@ class Terminal:
 
     def rejected(self, text: str, why: str) -> None:
         self.say(f'Rejected "{shortened(text)}": {why}')
+        self._advise(advice.for_untested(why))
 
     def refused(self, text: str, why: str) -> None:
-        reason = "a unit is under test" if why == "busy" else f'paused until "{RESUME}"'
-        self.say(f'Refused "{shortened(text)}": {reason}.')
+        self.say(f'Refused "{shortened(text)}": {_REFUSALS[why]}.')
+
+    def ask(self, question: Question) -> None:
+        if self.typed_at:
+            self.say(question.prompt, end="")
+
+    def mes_backlog(self, waiting: int, problem: str) -> None:
+        if problem and time.monotonic() > self._mes_warned_at + _MES_REMINDER:
+            self._mes_warned_at = time.monotonic()
+            self.say(f"Warning: {problem}. Runs that wait for the MES: {waiting}. They are kept.")
+
+    def _advise(self, advised: advice.Advice | None) -> None:
+        """In English, the message itself has the cause and the remedy."""
+        if advised and self._chinese:
+            self.say(f"    {advised.chinese}")
 
     def verdict(self, tested: Tested) -> None:
         finished, run = tested.finished, tested.finished.run
@@ -104,6 +128,7 @@ class Terminal:
         self._warned = set(warnings)  # one that every unit has is said once
         for line in (*details, *(f"Warning: {each}" for each in fresh)):
             self.say(f"    {line}")
+        self._advise(advice.for_run(finished))
         if self.typed_at and finished.safe:
             self.say("    Safe to remove.")
 
@@ -115,6 +140,13 @@ class Terminal:
             + f"{_title(lot)}. Units: {counts.units}, good at first: {counts.first_pass}, "
             f"good after retests: {counts.final_pass}, rig errors: {counts.errors}."
         )
+
+
+def _in_chinese() -> bool:
+    names = [os.environ.get(name) for name in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")]
+    with contextlib.suppress(ValueError):
+        names.append(locale.getlocale()[0])  # on Windows, "Chinese (Simplified)_China"
+    return next(filter(None, names), "").lower().startswith(("zh", "chinese"))
 
 
 def _title(lot: Lot) -> str:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from hilbench.line.handshake import Result, Sort
 from hilbench.line.reference import Comparison
-from hilbench.results.records import Run
+from hilbench.results.records import Bin, Run, RunVerdict
 from hilbench.run.unit_run import Finished
 
 
@@ -13,3 +14,12 @@ class Tested:
     previous: Run | None  # the serial's last run of this plan in this lot, if this is a retest
     retried: bool
     comparison: Comparison | None  # for the reference unit
+
+    @property
+    def for_handler(self) -> Result:
+        """Only a unit that counts as good goes to the pass bin."""
+        run = self.finished.run
+        if self.finished.still_bad:
+            return Result(Sort.FAIL, run.details["still_bad_bin"])
+        sort = {RunVerdict.PASS: Sort.PASS, RunVerdict.FAIL: Sort.FAIL}.get(run.verdict, Sort.ERROR)
+        return Result(sort, int(run.bin or Bin.RIG_ERROR))

@@ -6,7 +6,7 @@ import os
 import re
 import socket
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +20,8 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from hilbench.errors import UsageError
+from hilbench.line.commands import RESUME, SETTINGS, Command
+from hilbench.line.inputs import Inputs
 from hilbench.line.page_state import PageState
 from hilbench.run.misuse import SERVICE_THREAD
 
@@ -28,6 +30,7 @@ _FILES = {
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/words.js": ("words.js", "text/javascript"),
+    "/dialogs.js": ("dialogs.js", "text/javascript"),
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -39,11 +42,9 @@ _LARGEST_BODY = 65_536
 
 
 class Page:
-    def __init__(
-        self, port: int, state: PageState, offer: Callable[[str], str], resume: Callable[[], bool]
-    ) -> None:
+    def __init__(self, port: int, state: PageState, inputs: Inputs) -> None:
         """Takes the port at once, so that a taken one is found before the rig is touched."""
-        self._state, self._offer, self._resume = state, offer, resume
+        self._state, self._inputs = state, inputs
         try:
             self._socket = socket.create_server(("127.0.0.1", port))
         except OSError as error:
@@ -59,6 +60,9 @@ class Page:
                 Route("/scan", self._scan, methods=["POST"]),
                 Route("/typing", self._typing, methods=["POST"]),
                 Route("/resume", self._go_on, methods=["POST"]),
+                Route("/answer", self._answer, methods=["POST"]),
+                Route("/settings", self._settings, methods=["POST"]),
+                Route("/void", self._void, methods=["POST"]),
             ]
         )
         self._server = uvicorn.Server(
@@ -120,7 +124,7 @@ class Page:
         serial = (await _body(request) or {}).get("serial")
         if not isinstance(serial, str):
             return PlainTextResponse('Send {"serial": "TEXT"} as application/json.', 400)
-        why = self._offer(serial)
+        why = self._inputs.enter(serial)
         return JSONResponse({"refused": why}, 409 if why else 202)
 
     async def _typing(self, request: Request) -> Response:
@@ -133,7 +137,32 @@ class Page:
     async def _go_on(self, request: Request) -> Response:
         if await _body(request) is None:
             return PlainTextResponse("Send {} as application/json.", 400)
-        return Response(status_code=202 if self._resume() else 409)
+        return _taken(self._inputs.order(Command(RESUME)))
+
+    async def _answer(self, request: Request) -> Response:
+        match await _body(request):
+            case {"number": int(number), "text": str(text)}:
+                return _taken(self._inputs.questions.answer(number, text))
+        return PlainTextResponse('Send {"number": NUMBER, "text": "TEXT"} as JSON.', 400)
+
+    async def _settings(self, request: Request) -> Response:
+        sent = await _body(request) or {}
+        commands = [Command(n, text) for n in SETTINGS if isinstance(text := sent.get(n), str)]
+        if not commands or len(commands) != len(sent):
+            return PlainTextResponse('Send any of "lot", "operator" and "step" as JSON.', 400)
+        return _taken(self._inputs.order(*commands))
+
+    async def _void(self, request: Request) -> Response:
+        match await _body(request):
+            case {"run_ids": list(run_ids), "by": str(by), "why": str(why)}:
+                return _taken(
+                    self._inputs.order(Command("void", why, tuple(map(str, run_ids)), by))
+                )
+        return PlainTextResponse('Send "run_ids", "by" and "why" as JSON.', 400)
+
+
+def _taken(taken: bool) -> Response:
+    return Response(status_code=202 if taken else 409)
 
 
 def _file(request: Request) -> Response:

@@ -114,3 +114,17 @@ def asyncio_fixture_setup(
 
     wrapper: Any = pytest_fixture_setup(fixture, request)
     return wrapper  # type: ignore[no-any-return]
+
+
+@contextmanager
+def real_stdin(config: pytest.Config) -> Iterator[None]:
+    """Give back the standard input, which pytest replaces while it captures output."""
+    capture = getattr(config.pluginmanager.getplugin("capturemanager"), "_global_capturing", None)
+    if not (replaced := capture and capture.in_):
+        yield
+        return
+    replaced.suspend()
+    try:
+        yield
+    finally:
+        replaced.resume()

@@ -11,9 +11,10 @@ from hilbench.errors import UsageError
 from hilbench.plugin import _compat
 
 if TYPE_CHECKING:
+    from hilbench.run.questions import Questions
     from hilbench.run.unit_run import UnitRun
 
-NAMES = ("dut", "bench", "shared_bench", "chip", "check")
+NAMES = ("dut", "bench", "shared_bench", "chip", "check", "operator")
 
 
 class Fixtures:
@@ -21,6 +22,7 @@ class Fixtures:
 
     def __init__(self) -> None:
         self.run: UnitRun | None = None  # set while a hil test or its fixtures are running
+        self.questions: Questions | None = None
 
     @pytest.fixture(scope="session")
     def shared_bench(self, request: pytest.FixtureRequest) -> Any:
@@ -50,6 +52,13 @@ class Fixtures:
         """Records a reading and judges it against its limits."""
         recorder = self.run and self.run.recorder
         return recorder.check if recorder else _theirs(request, "check")
+
+    @pytest.fixture
+    def operator(self, request: pytest.FixtureRequest) -> Any:
+        """Asks the person at the rig, and stores the answers."""
+        if self.run and self.questions:
+            return self.run.operator(self.questions)
+        return _theirs(request, "operator")
 
     @pytest.fixture
     def hil_part(self) -> None:

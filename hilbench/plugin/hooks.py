@@ -10,7 +10,7 @@ import pytest
 import pytest_asyncio.plugin
 
 from hilbench.errors import UsageError
-from hilbench.plugin import PLUGIN_NAME
+from hilbench.plugin import PLUGIN_NAME, _compat
 from hilbench.plugin.collected_tests import CollectedTests
 from hilbench.plugin.fixtures import Fixtures
 from hilbench.plugin.selection import Selection
@@ -83,8 +83,9 @@ class HilPlugin:
             from hilbench.run.runner import Listener, Runner
 
             listener = self._listener or Listener()
-            with uncaptured(session.config):
+            with uncaptured(session.config), _compat.real_stdin(session.config):
                 runner = Runner(self.options, listener, run_files=self._run_files)
+            self._fixtures.questions = runner.questions
             self.items = ItemRunner(session, runner, self._fixtures, self._tests)
             session.config.pluginmanager.register(self.items)
         return self.items

@@ -51,7 +51,7 @@ class ItemRunner:
 
     def run_unit(self, job: Job, serial: str, *, reference: bool) -> Finished:
         """Run a whole plan on one unit, and log nothing to pytest. This is for the line."""
-        items = [item for item, (own, _) in self._tests.items() if own is job]
+        items = [item for item, (own, _) in self._tests.items() if own.plan is job.plan]
         run, failures = self.runner.begin(job, serial, reference=reference), 0
         for item, nextitem in zip(items, [*items[1:], None], strict=True):
             if run.over or 0 < (self._session.config.getoption("maxfail") or 0) <= failures:
@@ -196,7 +196,8 @@ class ItemRunner:
     ) -> list[pytest.TestReport]:
         """Run one test, and again for as long as it has retries. Return the last reports."""
         self._item, test = item, self._tests[item][1]
-        if not (nextitem and nextitem in self._tests and self._tests[nextitem][0] is run.job):
+        following = nextitem and self._tests.get(nextitem)
+        if not (following and following[0].plan is run.job.plan):
             nextitem = None  # so every fixture's teardown is judged with the part's last test
         self.runner.listener.test_began(test.name)
         while True:

@@ -54,6 +54,7 @@ class Bin(IntEnum):
     ABORTED = 91
     PARTIAL = 92
     RECORDED = 93
+    REFUSED = 94  # only a handler is told this: the unit was not tested, so it has no run
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,16 @@ class Waveform:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """What an operator was asked during a test, and answered."""
+
+    question: str
+    answer: str  # "yes", "no", "done", or the text that was typed
+    operator: str
+    answered: datetime
+
+
+@dataclass(frozen=True)
 class TestResult:
     __test__ = False  # not for pytest to collect
 
@@ -114,6 +125,7 @@ class TestResult:
     duration_s: float = 0.0
     measurements: Sequence[Measurement] = ()
     waveforms: Sequence[Waveform] = ()
+    answers: Sequence[Answer] = ()
 
 
 @dataclass(frozen=True)
@@ -137,6 +149,7 @@ class Run:
       software, plan_hash, limits_hash, decision, package, rig_file (its text): str
       temperature (the set point), measured_temperature: float, in °C
       panel: bool;  warnings: [str]
+      still_bad_bin: int, on a pass that left an earlier failure standing; that failure's bin
       instruments: [{name, identity, roles: [str], calibration_due: ISO date or None}]
       coms: int;  pins_bonded, pins_checked: [str];  pins_by_test: {test: [str]}
       baseline: {taken: ISO time, amps: {rail: float}}, already subtracted from the currents

@@ -9,8 +9,8 @@ from hilbench.results.store import Store
 from hilbench.results.yields import UnitHistory, retest_key
 
 
-def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> list[str]:
-    """Return a sentence for each failure that a run leaves standing, before it is stored."""
+def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> list[Run]:
+    """Return the failed runs that a passing run leaves standing, before it is stored."""
     if run.verdict is not RunVerdict.PASS or run.reference:
         return []
 
@@ -20,8 +20,13 @@ def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> lis
         return store.clears(failed_id, passed_id)
 
     earlier = store.history(run.chip, run.serial, simulated=run.simulated, lot=run.lot)
+    return UnitHistory(clears, [*earlier, run]).failures
+
+
+def describe_failures(failures: Sequence[Run], run: Run) -> list[str]:
+    """Return a sentence for each stage at which the run's unit still counts as bad."""
     told = {}
-    for failed in UnitHistory(clears, [*earlier, run]).failures:
+    for failed in failures:
         where = f" ({text})" if (text := stage_text(failed.step, failed.temperature)) else ""
         if folded(failed.board_rev) != folded(run.board_rev):
             where += f' on board revision "{failed.board_rev}"'

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hilbench.errors import BadSignal, HilbenchError, MissingRole, PartFault
 from hilbench.results.judge import describe
-from hilbench.results.records import Outcome, TestResult, Verdict
+from hilbench.results.records import Answer, Outcome, TestResult, Verdict
 from hilbench.run.check import Check, recorded
 from hilbench.run.misuse.origin import place_of
 from hilbench.run.plan import PlannedTest
@@ -24,6 +24,7 @@ class Recorder:
         self.test = test
         self.check = check
         self.errors: list[BaseException] = []
+        self.answers: list[Answer] = []
         self.called = False  # the test's body ran to its end
         self.may_retry = True  # false once a fixture that spans several tests has failed
         self._began = time.perf_counter()
@@ -56,6 +57,7 @@ class Recorder:
             time.perf_counter() - self._began,
             tuple(measurements),
             tuple(waveforms),
+            tuple(self.answers),
         )
 
     def _judged_nothing(self, has_readings: bool, unmet: list[str]) -> tuple[Outcome, str]:

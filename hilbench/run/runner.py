@@ -10,6 +10,7 @@ from hilbench.results.store import Store
 from hilbench.rig.open_rig import OpenRig
 from hilbench.run.job import Job
 from hilbench.run.options import Options
+from hilbench.run.questions import Questions, TerminalQuestions
 from hilbench.run.stop_signals import Aborted, Stopped, StopSignals
 from hilbench.run.unit_run import Finished, UnitRun
 
@@ -21,6 +22,7 @@ class Listener:
 
     def __init__(self) -> None:
         self.notices: list[str] = []
+        self.questions: Questions | None = None  # with none, a plan asks at the terminal
 
     def notice(self, text: str) -> None:
         self.notices.append(text)
@@ -53,6 +55,8 @@ class Runner:
         self.current: UnitRun | None = None
         self._options = options
         self.listener = listener
+        self._terminal = TerminalQuestions()
+        self.questions = listener.questions or self._terminal
         self._run_files = run_files
         self._journal = Journal()
         self._store: Store | None = None
@@ -146,6 +150,7 @@ class Runner:
         finally:
             logging.getLogger("hilbench").removeHandler(self._recoveries)
             gc.unfreeze()
+            self._terminal.close()
             self.stop.close(process_ends=process_ends)
 
     def _close_rig(self) -> None:

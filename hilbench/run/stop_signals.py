@@ -44,6 +44,7 @@ class _Phase:
     abortable: bool
     task: asyncio.Task[Any] | None = None
     reason: Stopped | None = None
+    holds: int = 0  # while there is one, the phase does not time out
     stopped_at: float = 0.0
     broken_into_at: float = 0.0
 
@@ -95,6 +96,17 @@ class StopSignals:
         if phase.reason:  # the test swallowed it
             raise phase.reason
 
+    @contextmanager
+    def clock_held(self) -> Iterator[None]:
+        """The time inside does not count towards the present phase's limit."""
+        phase, began = self._phase or _Phase(0, 0, abortable=False), time.monotonic()
+        phase.holds += 1
+        try:
+            yield
+        finally:
+            phase.deadline += time.monotonic() - began
+            phase.holds -= 1
+
     async def guard(self, work: Awaitable[T]) -> T:
         """Await the work, on any loop, in such a way that the present phase can cancel it."""
         phase = self._phase or _Phase(0, 0, abortable=False)
@@ -139,7 +151,7 @@ class StopSignals:
         if phase.reason is None:
             if phase.abortable and self.signal:
                 phase.reason = self.abort()
-            elif now > phase.deadline:
+            elif not phase.holds and now > phase.deadline:
                 phase.reason = TimedOut(
                     f"The test did not end within {phase.seconds:g} s. If it needs longer, "
                     "raise its timeout, as in pytest.mark.hil(timeout=SECONDS)."

@@ -18,6 +18,7 @@ from hilbench.errors import (
     BadSignal,
     MissingRole,
     NoAck,
+    NoOperator,
     PartFault,
     PlanError,
     RigError,
@@ -40,12 +41,14 @@ from hilbench.results.unused_limits import Unused, Use, unused_limits
 from hilbench.results.verdict import decide, judged_anything
 from hilbench.rig.open_rig import OpenRig
 from hilbench.run.check import Check, Surroundings, recorded
-from hilbench.run.earlier_failures import earlier_failures
+from hilbench.run.earlier_failures import describe_failures, earlier_failures
 from hilbench.run.job import Job
 from hilbench.run.misuse.detector import MisuseDetector
 from hilbench.run.misuse.mistakes import Dropped, LeftRunning, NeverAwaited
 from hilbench.run.misuse.watched_bench import watch
+from hilbench.run.operator import Operator
 from hilbench.run.plan import PlannedTest
+from hilbench.run.questions import Questions
 from hilbench.run.recorder import Recorder, explain, fails_the_part, leaves
 from hilbench.run.stop_signals import Aborted, Stopped, StopSignals, TimedOut
 
@@ -65,6 +68,7 @@ class Finished:
     notices: list[str] = field(default_factory=list)
     misused: bool = False  # the rig file or the limits file is at fault, not the rig
     plan_at_fault: bool = False  # the verdict is `error`, and the rig did nothing wrong
+    unanswered: bool = False  # the plan asked the operator, and nobody answered
     still_bad: Sequence[str] = ()  # the warnings that say why this pass leaves its unit bad
 
     @property
@@ -96,6 +100,7 @@ class UnitRun:
         self.recorder: Recorder | None = None  # of the attempt in progress
         self.stopped = False  # nothing that is measured from now on could be trusted
         self.rig_failed = False
+        self._unanswered = False
         self.aborted = ""
         self.errors: list[BaseException] = []  # those outside any test
         self._store = store
@@ -153,6 +158,12 @@ class UnitRun:
                 )
             self._stop.run(self._unit.make_ready())
         return watch("bench", Bench(self._unit), self._misuse.note_fault)
+
+    def operator(self, questions: Questions) -> Operator:
+        """Return the operator for the test in progress, which stores the answers."""
+        assert self.recorder
+        operator = Operator(questions, self._stop, self.run.operator, self.recorder.answers.append)
+        return watch("operator", operator, self._misuse.note_fault)
 
     def start_test(
         self, test: PlannedTest, lasting_values: Callable[[], Iterable[object]] = tuple
@@ -330,7 +341,9 @@ class UnitRun:
         stored = not any(isinstance(error, StoreError) for error in self.errors)
         still_bad = []
         try:
-            still_bad = earlier_failures(self._store, run, self.tests) if self._attempt else []
+            if self._attempt and (standing := earlier_failures(self._store, run, self.tests)):
+                still_bad = describe_failures(standing, run)
+                run.details["still_bad_bin"] = int(standing[-1].bin or Bin.FUNCTIONAL)
             run.details["warnings"] += still_bad
             self._store.finish(run)
         except StoreError as error:
@@ -339,6 +352,7 @@ class UnitRun:
         misused = any(isinstance(error, UsageError) for error in self.errors)
         finished = Finished(run, self.tests, safe, stored, misused=misused, still_bad=still_bad)
         finished.plan_at_fault = verdict is RunVerdict.ERROR and stored and not self._rig_in_doubt()
+        finished.unanswered = self._unanswered
         return finished
 
     def _rig_in_doubt(self) -> bool:
@@ -400,6 +414,7 @@ class UnitRun:
         for error in errors:
             self.aborted = str(error) if isinstance(error, Aborted) else self.aborted
             self.rig_failed |= isinstance(error, RigError | TimedOut)
+            self._unanswered |= isinstance(error, NoOperator)
         self.stopped |= bool(self._fault or self.aborted or self.rig_failed)
 
     def _keep(self, result: TestResult) -> None:

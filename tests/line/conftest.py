@@ -6,16 +6,17 @@ import pytest
 
 from hilbench.sim.client import Control
 from hilbench.sim.rig import VirtualRig
-from tests.line.station import STEERED, Line
+from tests.line.station import ASKING, STEERED, Line
 
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    """Starts a line in tmp_path, where `test_steered.py` is a plan."""
+    """Starts a line in tmp_path, where `test_steered.py` and `test_asking.py` are plans."""
     if sys.dont_write_bytecode:  # or every process would compile every library again
         monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path.parent / "bytecode"))
     (tmp_path / "test_steered.py").write_text(STEERED, encoding="utf-8")
+    (tmp_path / "test_asking.py").write_text(ASKING, encoding="utf-8")
     lines = []
 
     def started(*options, stdin=subprocess.PIPE):

@@ -41,6 +41,16 @@ async def test_level(dut, check, serial):
     check("level", level, low=1, high=2, unit="V", uncertainty=0.01, conditions={"pin": "SEG0"})
 """
 
+ASKING = """
+import pytest
+
+@pytest.mark.hil(timeout=2)
+async def test_looks(dut, operator, check):
+    await operator.wait_for("Fit the <b>panel")
+    check.equal("panel", await operator.ask_text("Panel serial?"), "P1")
+    check.equal("all_lit", await operator.ask("Are all segments lit?"), True)
+"""
+
 
 def eventually(condition, seconds=120):
     deadline = time.monotonic() + seconds

@@ -218,3 +218,39 @@ def test_a_pass_that_leaves_the_unit_bad_is_not_green(start, page):
     expect(page.locator("#message")).to_contain_text("has failed the plan test_steered.py")
     expect(page.locator("#steps")).to_contain_text("4 of 100 pins")
     expect(page.locator("#steps")).not_to_contain_text("Every pin")
+
+
+def test_the_operator_changes_the_lot_answers_and_voids(start, page):
+    line = start(*SIM, "--plan", "test_asking.py", "--web", "0", stdin=subprocess.DEVNULL)
+    page.goto(address(line))
+    text = page.locator
+    expect(text("#open_void")).to_be_disabled()
+    text("#open_settings").click()
+    page.keyboard.type("L<2>\n\t王\t168h")
+    expect(text("#lot")).to_be_empty()  # a scanner's Enter saves nothing
+    text("#settings [name=send]").click()
+    expect(text("#stage")).to_contain_text("168h")
+    expect(text("#operator")).to_have_text("Operator 王")
+
+    scan(page, "A", "TESTING")
+    expect(text("#asked")).to_have_text("Fit the <b>panel")
+    text("#done").click()
+    expect(text("#asked")).to_have_text("Panel serial?")
+    page.reload()
+    expect(text("#asked")).to_have_text("Panel serial?")
+    scan(page, "P1")
+    expect(text("#asked")).to_have_text("Are all segments lit?")
+    page.wait_for_timeout(600)  # a quicker answer is taken for a double click
+    text("#no").click()
+    expect(text("#verdict")).to_have_text("FAIL")
+    text("#language").click()
+    expect(text("#advice")).to_have_text("有测试项不合格。请将芯片放入不良品盒。")
+    assert line.stored("lot, operator, step") == [("L<2>", "王", "168h")]
+
+    text("#open_void").click()
+    page.keyboard.type("Wrong label")
+    text("#void [name=send]").click()
+    expect(text("#notice")).to_have_text("已作废: A")
+    expect(text("#verdict")).to_have_text("就绪")
+    expect(text("#units")).to_have_text("0")
+    expect(text("#scan")).to_be_focused()

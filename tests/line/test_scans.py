@@ -1,10 +1,9 @@
 import io
-import threading
 
 import pytest
 
 from hilbench.errors import UsageError
-from hilbench.line.scans import Inbox, SerialRule, feed_from_terminal, lines
+from hilbench.line.scans import SerialRule, feed_from_terminal, lines
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -46,19 +45,6 @@ def test_a_scanners_second_enter_does_not_number_a_unit():
     offered = []
     feed_from_terminal(iter(["misread", ""]), offered.append)
     assert offered == ["misread"]
-
-
-def test_a_pause_holds_a_pipe_and_refuses_scans_until_it_is_resumed():
-    inbox = Inbox()
-    assert inbox.offer("early") == "busy"
-    inbox.open(paused=True)
-    pipe = threading.Thread(target=inbox.put, args=("piped",), daemon=True)
-    pipe.start()
-    assert (inbox.offer("A"), inbox.offer(""), inbox.resume()) == ("paused", "paused", True)
-    assert inbox.take(lambda: False) == "resume"
-    inbox.open(paused=False)
-    assert not inbox.resume()
-    assert inbox.take(lambda: False) == "piped"
 
 
 @pytest.mark.parametrize("data", [b"PK\x03\x04\x14\n]O\nok\n", b"\x01\n", b"a\x1b[2Jb\n"])

@@ -67,3 +67,41 @@ def test_two_lines_on_one_folder_number_their_units_apart(at_terminal):
     serials = [f"{socket.gethostname()[:40]}-000{n}" for n in (1, 2, 3, 4)]
     assert sorted(line.stored()) == [(serial, "pass") for serial in serials]
     assert "Units: 4" in line.said
+
+
+def test_lot_operator_and_step_change_and_a_wrong_scan_is_voided(at_terminal):
+    line, type_ = at_terminal("--plan", "test_steered.py", "--lot", "L1")
+    typed = ["A", "/void misread", "/operator 王", "/lot L2", "/step 168h", "bad", "/void misread"]
+    for turn, text in enumerate([*typed, "/void again", "/step -", "B"], 1):
+        line.until_said(PROMPT, turn)
+        type_(f"{text}\n")
+    line.until(lambda: len(line.shown) == 3)
+    type_("/lot\n\x04")
+    assert line.wait() == 0
+    assert line.stored("serial, lot, operator, step") == [
+        ("A", "L1", "", ""),
+        ("bad", "L2", "王", "168h"),
+        ("B", "L2", "王", ""),
+    ]
+    for told in ("needs a name", "Voided bad (was fail)", "no last unit", "The commands are"):
+        assert told in line.said
+    assert "lot L2. Units: 1, good at first: 1" in line.said
+
+
+def test_a_plan_asks_at_the_terminal_and_the_wait_is_not_the_tests_time(at_terminal):
+    line, type_ = at_terminal("--plan", "test_asking.py")
+    for prompt, text in ((PROMPT, "A"), ("Enter when done", ""), ("serial?", "P1"), ("n]", "B")):
+        line.until_said(prompt)
+        time.sleep(0.8)
+        type_(f"{text}\n")
+    line.until_said("[y/n]", 2)
+    type_("n\n")
+    line.until(lambda: line.shown)
+    assert line.stored() == [("A", "fail")]
+
+
+def test_a_pipe_answers_no_question(start):
+    line = start(*SIM, "--plan", "test_asking.py")
+    assert line.finish(b"A\ndone\n") == 0
+    assert line.stored() == [("A", "error"), ("done", "error")]
+    assert "nobody is there to answer" in line.said

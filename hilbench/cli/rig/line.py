@@ -23,6 +23,13 @@ def line(
         int | None,
         typer.Option(metavar="PORT", min=0, max=65535, help="serve the operator page; 0 picks one"),
     ] = None,
+    handler: Annotated[
+        str | None,
+        typer.Option(metavar="modbus|tcp:[HOST:]PORT", help="let a handler or a PLC start units"),
+    ] = None,
+    hooks: Annotated[
+        Path | None, typer.Option(metavar="FILE.py", help="the functions that talk to the MES")
+    ] = None,
     lot: option.Lot = None,
     board_rev: option.BoardRev = None,
     operator: option.Operator = None,
@@ -37,11 +44,11 @@ def line(
     lock_wait: option.LockWait = 0.0,
     sim: option.Sim = None,
 ) -> None:
-    """Test unit after unit, with serials from a scanner, a pipe or the operator page."""
+    """Test unit after unit, with serials from a scanner, a pipe, the page or a handler."""
     given = dict(locals())
     from hilbench.line.loop import Line
     from hilbench.line.scans import SerialRule
     from hilbench.run.options import Options
 
     rule = SerialRule(serial_pattern, reference)
-    raise typer.Exit(Line(Options.pick(given), rule, web).run(pytest_args or ()))
+    raise typer.Exit(Line(Options.pick(given), rule, web, handler, hooks).run(pytest_args or ()))

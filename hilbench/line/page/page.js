@@ -1,4 +1,5 @@
 // The line sends its whole state at every change. Users' text goes in only as textContent.
+import { changeSettings, dialogIsOpen, voidLastUnit } from "./dialogs.js";
 import { WORDS } from "./words.js";
 
 const WARNING = "M12 4v10M12 20v.1";
@@ -15,15 +16,18 @@ const ICONS = {
 };
 const MARKS = { pass: "✓", fail: "✗", error: "!", aborted: "!", running: "▶", skipped: "–", recorded: "○" };
 const SECOND_ENTER_MS = 200; // a scanner that ends with CR and LF presses Enter twice
+const DOUBLE_CLICK_MS = 500; // a second click or Enter must not answer the next question
 
 const $ = (id) => document.getElementById(id);
 let chinese = (localStorage.getItem("language") ?? navigator.language).startsWith("zh");
 let line = null;
 let connected = false;
 let unsent = false;
+let unordered = false;
 let keyedAt = null; // the line's turn at the last key: that turn's verdict is never shown again
 let sentAt = null; // its turn when a scan was sent that it has not refused
 let lastEnter = -Infinity;
+let answeredAt = -Infinity;
 
 const word = (key) => WORDS[key]?.[Number(chinese)] ?? "";
 const filled = (key, ...values) => word(key).replaceAll("{}", () => values.shift());
@@ -47,7 +51,7 @@ function currentState() {
   if (line?.ended) return line.state === "aborted" ? "aborted" : "stopped";
   if (!connected) return "offline";
   if (line.state === "testing") return "testing";
-  if (sentAt === line.turn) return "waiting";
+  if (sentAt === line.turn || line.state === "waiting") return "waiting";
   if ($("scan").value) return "scanning";
   if (unsent) return "rejected";
   return keyedAt === line.turn ? "ready" : line.state;
@@ -92,6 +96,7 @@ function drawSteps(current) {
 
 function drawFindings(state, current) {
   const readings = current ? line.readings : [];
+  put("advice", (current && line.advice?.[Number(chinese)]) || "");
   put("message", current ? line.message : (line.why_ended ?? ""));
   put("limits", word(state === "drift" ? "usual" : "limits"));
   put("more", current && line.more ? `${word("more")} ${line.more}` : "");
@@ -105,6 +110,7 @@ function drawLot() {
   const counts = line.counts;
   put("chip", line.chip);
   put("lot", line.lot && `${word("lot")} ${line.lot}`);
+  put("operator", line.operator && `${word("operator")} ${line.operator}`);
   put("station", `${word("station")} ${line.station}`);
   put("stage", line.stage);
   put("reach", filled("reach", ...line.pins));
@@ -121,13 +127,29 @@ function drawNotices() {
   const refused = connected && line.refused;
   const notices = [
     unsent && word("unsent"),
+    unordered && word("unordered"),
     refused && [word(`refused_${refused.why}`), refused.text].filter(Boolean).join(": "),
+    connected && line.note && [word(line.note.word), line.note.text].filter(Boolean).join(": "),
+    connected && line.mes && `${filled("mes_waiting", line.mes.waiting)} (${line.mes.problem})`,
     !document.hasFocus() && word("unfocused"),
   ].filter(Boolean);
   put("notice", notices.join(" · "));
   $("notice").hidden = !notices.length;
   $("pause").hidden = !(connected && line.pause);
   put("why", filled(`pause_${line?.pause}`, line?.pause_pins));
+}
+
+function drawQuestion() {
+  const question = connected && line.question;
+  $("question").hidden = !question;
+  $("open_settings").disabled = !connected || line.ended;
+  $("open_void").disabled = $("open_settings").disabled || !line.last;
+  if (!question) return;
+  put("asked", question.text);
+  put("how", word(`answer_${question.kind}`));
+  $("yes").hidden = $("no").hidden = question.kind !== "yes_no";
+  $("done").hidden = question.kind !== "action";
+  $("scan").placeholder = $("scan").ariaLabel = word("answer");
 }
 
 function draw() {
@@ -142,6 +164,7 @@ function draw() {
   $("scan").placeholder = $("scan").ariaLabel = word(line?.numbering ? "scan_or_enter" : "scan");
   drawPanel(state, current);
   drawNotices();
+  drawQuestion();
   if (line) {
     drawSteps(current);
     drawFindings(state, current);
@@ -157,6 +180,17 @@ async function post(path, body) {
   } catch {
     return 0;
   }
+}
+
+function answer(text, when) {
+  if (!line.question || when - answeredAt < DOUBLE_CLICK_MS) return;
+  answeredAt = when;
+  post("answer", { number: line.question.number, text });
+}
+
+async function order(path, body) {
+  unordered = (await post(path, body)) !== 202;
+  draw();
 }
 
 // A key means that the next part may be in the socket. The page does not wait for the line's
@@ -176,12 +210,14 @@ $("form").addEventListener("submit", async (event) => {
   lastEnter = event.timeStamp;
   $("scan").value = "";
   if (doubled) return draw();
+  if (connected && line.question) return answer(serial, event.timeStamp);
+  unordered = false;
   keyedAt = line?.state === "testing" ? keyedAt : line?.turn;
   sentAt = line?.turn;
   draw();
   const status = await post("scan", { serial });
   unsent = status !== 202 && status !== 409;
-  if (status !== 202) sentAt = null;
+  if (status !== 202 || serial.trim().startsWith("/")) sentAt = null;
   draw();
 });
 $("scan").addEventListener("input", nextScanBegan);
@@ -190,6 +226,13 @@ $("scan").addEventListener("keydown", (event) => {
   if (event.key === "Enter" && event.repeat) event.preventDefault();
 });
 $("resume").addEventListener("click", () => post("resume", {}));
+for (const id of ["yes", "no", "done"]) {
+  $(id).addEventListener("click", (event) => answer(id, event.timeStamp));
+}
+$("open_settings").addEventListener("click", () => changeSettings(line, order));
+$("open_void").addEventListener("click", () => {
+  voidLastUnit(line, filled("void_what", line.last.serial), order);
+});
 $("language").addEventListener("click", () => {
   chinese = !chinese;
   localStorage.setItem("language", chinese ? "zh" : "en");
@@ -197,14 +240,18 @@ $("language").addEventListener("click", () => {
 });
 
 // The scanner is a keyboard: its Enter must never land on a button.
-$("scan").addEventListener("blur", () => setTimeout(() => $("scan").focus()));
-document.addEventListener("keydown", () => $("scan").focus(), true);
+const focusScan = () => dialogIsOpen() || $("scan").focus();
+$("scan").addEventListener("blur", () => setTimeout(focusScan));
+document.addEventListener("keydown", focusScan, true);
 window.addEventListener("focus", draw);
 window.addEventListener("blur", draw);
 
 const events = new EventSource("events");
 events.onmessage = (event) => {
+  const asked = line?.question?.number;
   line = JSON.parse(event.data);
+  // What was typed for one question is neither the answer to another nor a serial.
+  if (asked !== line.question?.number) $("scan").value = "";
   connected = true;
   if (line.state === "testing") unsent = false;
   draw();

@@ -16,7 +16,7 @@ _JUNIT_TAGS |= dict.fromkeys(("pass", "recorded", "retried"), "")
 def write_run_files(folder: Path, run: Run, tests: Sequence[TestResult]) -> None:
     """Write run.json, measurements.csv, junit.xml and, last because it can do the most wrong,
     report.html."""
-    write_text(folder / "run.json", json_text(_record(run, tests)))
+    write_text(folder / "run.json", json_text(run_record(run, tests)))
     rows = (
         [csv_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, COLUMNS)]
         for row in [*flat_rows(run, tests)] or [run_cells(run)]
@@ -29,7 +29,8 @@ def write_run_files(folder: Path, run: Run, tests: Sequence[TestResult]) -> None
     write_run_page(folder / "report.html", run, tests)
 
 
-def _record(run: Run, tests: Sequence[TestResult]) -> dict[str, object]:
+def run_record(run: Run, tests: Sequence[TestResult]) -> dict[str, object]:
+    """Return what run.json holds."""
     record = asdict(run)
     details = record.pop("details")
     record["tests"] = [
@@ -42,6 +43,7 @@ def _record(run: Run, tests: Sequence[TestResult]) -> dict[str, object]:
                 vars(measurement) | {"margin": measurement.margin}
                 for measurement in test.measurements
             ],
+            "answers": [vars(answer) for answer in test.answers],
         }
         for test in tests
     ]

@@ -16,7 +16,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from hilbench.errors import StoreError, UsageError
 from hilbench.results.identity import by_unit
 from hilbench.results.records import Bin, Run, RunVerdict, TestResult
-from hilbench.results.store import migration, run_list, schema, schema_rows, sqlite_file
+from hilbench.results.store import migration, outbox, run_list, schema, schema_rows, sqlite_file
 from hilbench.results.store.schema import runs
 from hilbench.results.yields import LotCounts, count_lot
 
@@ -49,6 +49,7 @@ class Store:
         self._stored_details: dict[str, tuple[object, str]] = {}
         self._cleared: dict[tuple[str, str], bool] = {}
         self._pages_checked = False
+        self.queues_runs = False  # each run that begins is also queued for the MES
         self.backup: Path | None = None  # made just now, if the store was of an older format
         with sqlite_file.explained(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +76,7 @@ class Store:
 
     def check_writable(self) -> None:
         """Raise StoreError now, before a part is powered, if its result could not be kept."""
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             self._check_still_there()
             sqlite_file.holds_store(connection, self.path)
             free = shutil.disk_usage(self.path.parent).free
@@ -98,10 +99,12 @@ class Store:
         with sqlite_file.explained(self.path):
             lock.acquire()
         try:
-            with self._transaction(write=True) as connection:
+            with self.transaction(write=True) as connection:
                 if documents:
                     connection.execute(_INSERT[schema.documents], documents)
                 key = connection.execute(_INSERT[runs], row).lastrowid
+                if self.queues_runs:
+                    outbox.queue_run(connection, run.run_id)
             self._live[run.run_id] = _LiveRun(key, lock)
             self._stored_details |= schema_rows.stored_details(row, documents)
         except BaseException:
@@ -117,7 +120,7 @@ class Store:
             rows = schema_rows.result_rows(live.key, live.tests, result)
             live.tests += 1
             new = [row for row in rows[schema.series] if row["id"] not in self._stored_series]
-            with self._transaction(write=True) as connection:
+            with self.transaction(write=True) as connection:
                 for table, values in (rows | {schema.series: new}).items():
                     if values:
                         connection.execute(_INSERT[table], values)
@@ -127,7 +130,7 @@ class Store:
         """Store the run's final state. Its lock is released even if that fails."""
         try:
             row, documents = schema_rows.run_row(run, self._stored_details)
-            with self._flushed(), self._transaction(write=True) as connection:
+            with self._flushed(), self.transaction(write=True) as connection:
                 self._check_still_there()
                 if documents:
                     connection.execute(_INSERT[schema.documents], documents)
@@ -141,7 +144,7 @@ class Store:
         """Mark as aborted the running runs whose process is gone, and return them."""
         # A literal, so that SQLite can use the index of running runs.
         running = runs.c.verdict == sa.literal_column("'running'")
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             candidates = connection.scalars(sa.select(runs.c.run_id).where(running)).all()
         aborted = []
         for run_id in candidates:
@@ -151,7 +154,7 @@ class Store:
             except (Timeout, OSError):
                 continue  # alive, or another user's and so not known to be dead
             try:
-                with self._transaction(write=True) as connection:
+                with self.transaction(write=True) as connection:
                     this = runs.c.run_id == run_id
                     change = sa.update(runs).where(this, running)
                     values = {"verdict": "aborted", "bin": int(Bin.ABORTED), "message": _ABANDONED}
@@ -162,7 +165,7 @@ class Store:
         return aborted
 
     def load(self, run_id: str) -> tuple[Run, list[TestResult]]:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             if found := schema_rows.read_run(connection, run_id):
                 return found
         raise StoreError(f"{self.path} has no run with the id {run_id!r}. Check the id.")
@@ -173,7 +176,7 @@ class Store:
         """Every run of a serial, whatever its verdict, oldest first. An unnamed unit has none."""
         if not serial:
             return []
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             # The lot is left out of the query, or SQLite might walk the whole lot's index.
             this = run_list.has_serial(connection, serial)
             found = schema_rows.read_runs(connection, this, runs.c.chip == chip)
@@ -185,7 +188,7 @@ class Store:
 
     def count_runs(self, chip: str, serial: str) -> int:
         """Return how many runs a serial has had, in any lot. An unnamed unit has had none."""
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             this = run_list.has_serial(connection, serial), runs.c.chip == chip
             query = sa.select(sa.func.count()).where(*this, runs.c.serial != "")
             return connection.execute(query).scalar_one()
@@ -193,13 +196,13 @@ class Store:
     def clears(self, failed_id: str, passed_id: str) -> bool:
         """Return whether a passing retest measured again all that a failed run had failed."""
         if (pair := (failed_id, passed_id)) not in self._cleared:
-            with self._transaction() as connection:
+            with self.transaction() as connection:
                 self._cleared[pair] = run_list.retest_clears(connection, *pair)
         return self._cleared[pair]
 
     def lot_counts(self, chip: str, lot: str, *, simulated: bool) -> LotCounts:
         """Return the lot's yield."""
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             listed = run_list.list_runs(connection, *_in_lot(chip, lot, simulated))
         return count_lot(by_unit(listed), self.clears)
 
@@ -210,7 +213,7 @@ class Store:
         """
         self.abort_abandoned()
         voided = []
-        with self._flushed(), self._transaction(write=True) as connection:
+        with self._flushed(), self.transaction(write=True) as connection:
             for run_id in dict.fromkeys(run_ids):
                 found = schema_rows.read_runs(connection, runs.c.run_id == run_id)
                 if not found:
@@ -225,17 +228,28 @@ class Store:
                     )
                 row = {"run_id": run_id, "who": by, "why": why, "voided": datetime.now(UTC)}
                 connection.execute(_INSERT[schema.voids], row)
+                outbox.queue_void(connection, run_id)
                 voided += found
         return voided
+
+    def count_up(self, name: str) -> int:
+        """Add one to a count that the station keeps over restarts, and return it."""
+        state = schema.station_state
+        with self._flushed(), self.transaction(write=True) as connection:
+            kept = connection.scalar(sa.select(state.c.json).where(state.c.name == name))
+            count = int(kept or 0) + 1
+            row = {"name": name, "json": str(count)}
+            connection.execute(_INSERT[state].prefix_with("OR REPLACE"), row)
+        return count
 
     def serials(self, chip: str, lot: str, *, simulated: bool) -> set[str]:
         """Every serial that the lot has used, whatever came of it."""
         query = sa.select(runs.c.serial).where(*_in_lot(chip, lot, simulated))
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return set(connection.scalars(query)) - {""}
 
     @contextmanager
-    def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
+    def transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
         with self._turn, sqlite_file.explained(self.path), self._connection.begin():
             # A writer takes its lock at once: SQLite does not wait to upgrade a reader.
             self._connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -265,7 +279,7 @@ class Store:
         with FileLock(self._locks / "creating", timeout=6 * sqlite_file.BUSY_WAIT_S):
             with self._connection.begin():
                 self._connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
-            with self._transaction(write=True) as connection:
+            with self.transaction(write=True) as connection:
                 if not sqlite_file.holds_store(connection, self.path):
                     schema.metadata.create_all(connection, checkfirst=False)
                     connection.exec_driver_sql(f"PRAGMA application_id = {schema.APPLICATION_ID}")

@@ -16,6 +16,7 @@ import sqlalchemy as sa
 
 from hilbench.results.identity import folded
 from hilbench.results.records import (
+    Answer,
     Bin,
     Measurement,
     Outcome,
@@ -158,6 +159,8 @@ def result_rows(run: int, test: int, result: TestResult) -> dict[sa.Table, list[
                 "volts": _pack(waveform.volts),
             }
         )
+    for position, answer in enumerate(result.answers):
+        rows[schema.answers].append(place | {"position": position} | vars(answer))
     return rows
 
 
@@ -261,6 +264,11 @@ def read_run(
         waveforms[row.test].append(
             Waveform(row.pin, conditions, row.interval_s, _unpack(row.volts), levels)
         )
+    answers = defaultdict(list)
+    for row in (
+        connection.execute(of_run(schema.answers)) if schema.format_of(connection) > 1 else ()
+    ):
+        answers[row.test].append(Answer(row.question, row.answer, row.operator, row.answered))
     return run, [
         TestResult(
             row.name,
@@ -269,6 +277,7 @@ def read_run(
             row.duration_s,
             tuple(measurements[row.test]),
             tuple(waveforms[row.test]),
+            tuple(answers[row.test]),
         )
         for row in connection.execute(of_run(schema.tests))
     ]
