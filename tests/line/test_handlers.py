@@ -62,7 +62,7 @@ def test_text_lines_across_a_lost_connection_and_a_kill(start, serve, tmp_path):
         assert plc.ask("START 8 other2") == "REFUSED 8 the state is BUSY"
     (tmp_path / "go").touch()
     line.until(lambda: line.shown)
-    assert not any(rig.state()["outputs"].values())
+    assert not rig.state()["powered"]
     with closing(Connection(port)) as plc:
         assert plc.ask("RESULT? 7") == plc.ask("START 7 slow1") == "RESULT 7 slow1 PASS 1 SAFE"
         plc.say("ACK 7")

@@ -64,7 +64,7 @@ def test_the_example_gets_every_run_to_a_failing_server_across_a_kill(start, mon
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         line = start(*STEERED, "--hooks", EXAMPLE_HOOKS, "--operator", "Line 1")
         line.send(b"A\nheld\nbad\nbad\nwrong\n/void Wrong label\nslow\n")
-        line.until(lambda: len(line.stored()) == 5)
+        line.until(lambda: line.shown and len(line.stored()) == 5)
         line.until_said("Runs that wait for the MES")
         assert 'Rejected "held": The MES refused this unit: Held.' in line.said
         line.close()

@@ -226,7 +226,9 @@ def test_the_operator_changes_the_lot_answers_and_voids(start, page):
     text = page.locator
     expect(text("#open_void")).to_be_disabled()
     text("#open_settings").click()
-    page.keyboard.type("L<2>\n\t王\t168h")
+    page.keyboard.type("L<2>\n")
+    text("[name=operator]").fill("王")
+    text("[name=step]").fill("168h")
     expect(text("#lot")).to_be_empty()  # a scanner's Enter saves nothing
     text("#settings [name=send]").click()
     expect(text("#stage")).to_contain_text("168h")

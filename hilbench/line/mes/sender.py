@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,8 @@ class Sender:
                 self._failures += 1
             self._woken.wait(min(pause, 0.2) if draining else pause)
         if store:
-            store.close()
+            with suppress(StoreError), store:
+                self._show(Outbox(store).waiting()[1], "")
 
     def _send_waiting(self, store: Store) -> bool:
         """Return True if there was nothing to send. Raises HookFailed at the first failure."""
