@@ -26,7 +26,7 @@ from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
 from hilbench.results.identity import folded
 from hilbench.results.records import Bin, RunVerdict, TestResult, stage_text
-from hilbench.results.yields import retest_key
+from hilbench.results.yields import is_retest
 from hilbench.rig.setup import chips_for
 from hilbench.run.job import Job
 from hilbench.run.misuse import SERVICE_THREAD
@@ -266,9 +266,7 @@ class Line(Listener):
         options = self._job.options
         stage = self._job.plan.name, folded(options.step or ""), options.temperature
         this = stage, folded(options.board_rev or "")
-        tries = [
-            run for run in earlier if retest_key(run) == this and run.verdict != RunVerdict.VOID
-        ]
+        tries = [run for run in earlier if is_retest(run, this) and run.verdict != RunVerdict.VOID]
         run_ids = []
         for retried in (False, True):
             self._state.testing(serial, retest=bool(tries), reference=reference, retried=retried)

@@ -45,8 +45,14 @@ def stage(run: JudgedRun) -> Stage:
 
 
 def retest_key(run: JudgedRun) -> tuple[Stage, str]:
-    """Return a run's stage and board revision. Only a run with the same ones is its retest."""
+    """Return a run's stage and board revision."""
     return stage(run), folded(run.board_rev)
+
+
+def is_retest(run: JudgedRun, key: tuple[Stage, str]) -> bool:
+    """Return whether a run has this stage, and is not known to be of another board revision."""
+    own_stage, revision = retest_key(run)
+    return own_stage == key[0] and (revision == key[1] or not (revision and key[1]))
 
 
 def counts_in_yield(run: JudgedRun) -> bool:
@@ -68,8 +74,10 @@ class UnitHistory(Generic[R]):
     def add(self, run: R) -> None:
         if not counts_in_yield(run):
             return
-        self.retested |= retest_key(run) in self._first_tries
-        self._first_tries.setdefault(retest_key(run), run)
+        if any(is_retest(run, key) for key in self._first_tries):
+            self.retested = True
+        else:
+            self._first_tries[retest_key(run)] = run
         self._latest = run
         if run.verdict == RunVerdict.FAIL:
             self.failures.append(run)
@@ -77,7 +85,7 @@ class UnitHistory(Generic[R]):
             self.failures = [
                 failed
                 for failed in self.failures
-                if retest_key(failed) != retest_key(run)
+                if not is_retest(run, retest_key(failed))
                 or not self._clears(failed.run_id, run.run_id)
             ]
 

@@ -38,6 +38,8 @@ class Supplies:
             for role in self.rails
         }
         self._steps: dict[str, list[tuple[float, float]]] = {role: [] for role in self.rails}
+        # Farads on each rail. A measurement raises it if it finds more than the rig file says.
+        self.absorbing = dict.fromkeys(self.rails, rig.file.part.decoupling)
         self.vdd = self.vlcd = 0.0
         self._ranges = dict(self.limits)
         self._signals_on: set[str] = set()

@@ -6,7 +6,7 @@ from hilbench.results import retest
 from hilbench.results.identity import folded
 from hilbench.results.records import Run, RunVerdict, TestResult, stage_text
 from hilbench.results.store import Store
-from hilbench.results.yields import UnitHistory, retest_key
+from hilbench.results.yields import UnitHistory, is_retest, retest_key
 
 
 def earlier_failures(store: Store, run: Run, tests: Sequence[TestResult]) -> list[Run]:
@@ -34,6 +34,8 @@ def describe_failures(failures: Sequence[Run], run: Run) -> list[str]:
             f"This unit has failed the plan {failed.plan}{where} in run {failed.run_id}, "
             "and still counts as bad."
         )
-    if retest_key(run) in told:
-        told[retest_key(run)] += " This run did not measure the same again, under limits as tight."
+        if is_retest(run, retest_key(failed)):
+            told[retest_key(failed)] += (
+                " This run did not measure the same again, under limits as tight."
+            )
     return list(told.values())

@@ -27,6 +27,7 @@ def always(failed_id, passed_id):
         ([("fail", HOT), ("pass", ROOM)], 0, 0, False),
         ([("fail", HOT), ("pass", {})], 0, 0, False),
         ([("fail", {"board_rev": "A"}), ("pass", {"board_rev": "B"})], 0, 0, False),
+        ([("fail", {"board_rev": "A"}), ("pass", {})], 0, 1, True),
         ([("pass", ROOM), ("fail", HOT), ("pass", HOT), ("pass", {})], 1, 3, True),
         ([("fail", {"step": "168h"}), ("pass", {"step": "incoming"})], 0, 0, False),
         ([("fail", {"step": "168h"}), ("pass", {"step": "168H"})], 0, 1, True),

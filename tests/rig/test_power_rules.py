@@ -53,7 +53,7 @@ class Rig:
         self.log, self.slept, self.time = [], [], 0.0
         roles = ["vdd", "pin"] + ["vlcd"] * vlcd
         self.sources = {role: NotingSource(role, self.log) for role in roles}
-        self.metered = {}
+        self.metered, self.live = {}, False
         wiring = full_wiring(part)
         self.wiring = SimpleNamespace(chip=wiring.chip, supply_range=allowed or wiring.supply_range)
         strap = "gnd" if part == BOTTOM else "vdd"
@@ -66,6 +66,7 @@ class Rig:
 
     def going_live(self):
         self.log.append("live")
+        self.live = True
 
     async def sleep(self, seconds):
         self.slept.append(seconds)

@@ -47,25 +47,26 @@ def test_a_limit_is_applied_at_its_own_load(run):
 
 @pytest.mark.parametrize(
     ("call", "verdict"),
-    [('check("r", r, high=1, unit="Ω")', "fail"), ('check("on_resistance", r)', "partial")],
+    [('check("r", r, high=1e-9, unit="A")', "fail"), ('check("operating_current", r)', "partial")],
 )
-def test_a_floating_pin_is_excused_only_from_the_built_in_limit(run, call, verdict):
+def test_a_strapped_rail_is_excused_only_from_the_built_in_limit(run, call, verdict):
     body = f"""
-    async def test_it(bench, check):
-        for r in await bench.on_resistances(["SEG3"]):
-            {call}
+    async def test_it(dut, bench, chip, check):
+        await dut.configure(chip.operating_mode, en=1)
+        r = await bench.supply_current()
+        {call}
     """
-    code, _, stored, _ = run(body, "--sim", "seed=1", chip="CN90C8S35")
+    code, _, stored, _ = run(body, "--sim", "wiring=minimal", chip="CN90C8S35")
     assert (stored.verdict, code) == (verdict, 1 if verdict == "fail" else 3)
 
 
-def test_the_difference_of_two_open_pins_is_invalid(run):
+def test_the_difference_of_two_readings_of_an_open_pin_is_invalid(run):
     body = """
     async def test_it(bench, check):
-        a, b = await bench.on_resistances(["SEG3", "SEG4"])
+        [a], [b] = await bench.on_resistances(["SEG3"]), await bench.on_resistances(["SEG3"])
         check("spread", a - b, low=-1e5, high=1e5)
     """
-    code, *_, [m] = run(body, "--sim", "ron=5e6")
+    code, *_, [m] = run(body, "--sim", "open_pin=SEG3")
     assert (code, m.verdict) == (3, "invalid")
 
 

@@ -79,7 +79,7 @@ class Ammeter:
         `slot` is the seconds between the pulses of current that a running part draws.
         """
         self._slot = slot
-        tail = await self._outlast_absorption(aperture, self._rig.file.part.decoupling)
+        tail = await self._outlast_absorption(aperture, self._supplies.absorbing[self._role])
         samples = await self._until_agreed(aperture)
         if not (cut or _agree(samples)) and _drifts(samples):
             # The rail has more capacitance than the rig file says.
@@ -122,6 +122,12 @@ class Ammeter:
                 seen = 1.25 * abs((amps - earlier[0]) * pull / (pull - earlier[1]))
                 if seen <= SOAKED:
                     worst = seen
+                    if farads == math.inf:  # the next reading must allow for it too
+                        found, known = (
+                            seen / (WORST_ABSORPTION * abs(pull)),
+                            self._supplies.absorbing,
+                        )
+                        known[self._role] = max(known[self._role], found)
                     break
                 if seen > worst:
                     farads = wait = math.inf  # the rail has more capacitance than is stated

@@ -1,6 +1,6 @@
 """One run's report."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,9 +101,12 @@ def _families(table: pd.DataFrame, worst: int) -> list[_Family]:
     rows = list(table.itertuples())
     ranked = table.assign(urgency=table["verdict"].map(_URGENCY), sure=~table["marginal"])
     rank = ranked.sort_values(["urgency", "sure", "margin"]).index.argsort()
+    # Not `groupby`, whose keys are pandas' own strings.
+    groups = defaultdict(list)
+    for place, row in enumerate(rows):
+        groups[row.parameter, row.unit].append(place)
     families = []
-    for _, group in table.reset_index().groupby(["parameter", "unit"], sort=False):
-        places = group.index.tolist()
+    for places in groups.values():
         family = [rows[place] for place in places]
         if len(family) <= _UNFOLDED:
             families.append(_Family(family, []))
