@@ -73,7 +73,7 @@ _DEFECTS: _Table = (
         "I2C 引脚特性超出限值。",
     ),
 )
-_ANY_DEFECT = "A check of the plan failed.", "有测试项不合格。"
+_ANY_DEFECT = Advice("A check of the plan failed.", "有测试项不合格。")
 _ERRORS: _Table = (
     (
         r"Nobody answered|nobody is there",

@@ -29,7 +29,7 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
 # These never end, or name a server. Their own tests run them; here their options are checked.
-NOT_RUN = ("sim serve", "--web", "db.example")
+NOT_RUN = ("sim serve", "--web", "--handler", "db.example")
 EXIT_CODES = {"short=": 1, "open_pin=": 1, "miswire=": 3}
 
 

@@ -140,7 +140,7 @@ class PinScanner:
             common = common_rails(rails_of(own)) if case.mode.get("evr") else usual
             for look in own:
                 rails = common.get(look.channel)
-                view = replace(look.view, rails=rails and (rails.bottom, rails.span))
+                view = replace(look.view, rails=(rails.bottom, rails.span) if rails else None)
                 scaled[look.pin].append((case, replace(look, view=view)))
         readings = {}
         for pin in self._wiring.probed:

@@ -161,7 +161,8 @@ class Dho4000(Dho1000):
 
 async def _attach(link: Link, clock: Clock) -> _Rigol:
     [(ds1000z, series, dho)] = re.findall(_MODEL, link.identity, re.IGNORECASE)
-    kind = {"": Ds1000z, "1": Dho1000, "4": Dho4000}.get(series[:1], Dho)
+    kinds: dict[str, type[Ds1000z | Dho]] = {"": Ds1000z, "1": Dho1000, "4": Dho4000}
+    kind = kinds.get(series[:1], Dho)
     # The guides show no message of several commands.
     return kind(link, clock, Scpi(compound=False), int(dho or ds1000z))
 

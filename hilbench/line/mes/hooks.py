@@ -34,6 +34,8 @@ class HookFailed(Exception):
 class Hook:
     """One function of the file. Only one thread at a time may call it."""
 
+    _names: dict[str, str | float] | None  # None until the file has loaded
+
     def __init__(self, path: Path, name: str) -> None:
         self._path, self.name = path, name
         self.seconds = _TIMEOUTS[name][1]
@@ -71,7 +73,7 @@ class Hook:
             stdout=subprocess.PIPE,
             start_new_session=True,  # so that a signal for the line's group does not reach it
         )
-        self._names: dict[str, str | float] | None = None
+        self._names = None
         replies = self._replies = queue.SimpleQueue[bytes]()
 
         def read() -> None:
