@@ -24,10 +24,14 @@ class Fixtures:
         self.run: UnitRun | None = None  # set while a hil test or its fixtures are running
         self.questions: Questions | None = None
 
+    # Static, since pytest warns of a method that is a fixture of a wide scope.
     @pytest.fixture(scope="session")
-    def shared_bench(self, request: pytest.FixtureRequest) -> Any:
+    @staticmethod
+    def shared_bench(request: pytest.FixtureRequest) -> Any:
         """Give the bench to a fixture that spans several tests. It does not reset the part."""
-        return self.run.bench(reset=False) if self.run else _theirs(request, "shared_bench")
+        plugins = request.config.pluginmanager.get_plugins()
+        [run] = [plugin.run for plugin in plugins if isinstance(plugin, Fixtures)]
+        return run.bench(reset=False) if run else _theirs(request, "shared_bench")
 
     @pytest.fixture
     def bench(self, request: pytest.FixtureRequest) -> Any:
@@ -68,7 +72,7 @@ class Fixtures:
 def uses_the_bench(item: pytest.Item) -> bool:
     """Return whether a test asks for one of these fixtures, and not for another plugin's."""
     return any(
-        all(isinstance(getattr(each.func, "__self__", None), Fixtures) for each in definitions)
+        all(getattr(each.func, "__module__", None) == __name__ for each in definitions)
         for definitions in _compat.fixture_definitions(item).values()
         if definitions
     )

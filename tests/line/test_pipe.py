@@ -38,6 +38,12 @@ def test_a_piped_lot_gives_one_line_and_one_run_for_each_unit(start):
     assert "Units: 10, good at first: 3, good after retests: 3, rig errors: 2." in line.said
 
 
+def test_the_bundled_plan_shows_the_operator_no_python_warning(start):
+    line = start(*SIM)
+    assert line.finish(b"SN1\n") == 0
+    assert (line.verdicts, "Warning" in line.said) == ([("PASS", "SN1")], False), line.said
+
+
 FIXTURES = """
 import pytest
 from hilbench.errors import NoAck

@@ -30,7 +30,7 @@ PAGES = {
 }
 # These never end, or name a server. Their own tests run them; here their options are checked.
 NOT_RUN = ("sim serve", "--web", "--handler", "db.example")
-EXIT_CODES = {"short=": 1, "open_pin=": 1, "miswire=": 3}
+EXIT_CODES = {"short=": 1, "stuck_pixel=": 1, "open_pin=": 1, "miswire=": 3}
 
 
 def blocks(language, pages=PAGES):
@@ -100,7 +100,7 @@ def test_each_hilbench_command(folder, command):
         (folder / "serials.txt").write_text("SN000001\n", encoding="utf-8")
         with (folder / "serials.txt").open(encoding="utf-8") as serials:
             found, output = call([sys.executable, "-m", "hilbench", *words], folder, stdin=serials)
-        assert "--help" in words or "PASS  SN000001" in output
+        assert "--help" in words or "PASS  SN000001" in output, output
     else:
         needs_server = "virtual.toml" in command and "--help" not in words
         with (

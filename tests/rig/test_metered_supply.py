@@ -96,7 +96,7 @@ def test_a_meter_that_is_too_coarse_leaves_the_standby_test_not_run(tmp_path):
     rig = rig_with(tmp_path, "part.vlcd", "board.other_current = 2e-4\npart.vlcd")
     trial = run_trial(S48, "socket_leakage=2e-4", rig=rig, plan="production", only="standby")
     [test] = (each for each in trial.tests if "standby" in each.name)
-    assert test.outcome == "skip"
+    assert test.outcome == "skipped"
     assert "needs a finer meter for a limit of 1 µA" in test.message
 
 

@@ -218,12 +218,7 @@ class PinScanner:
         """Return the largest offset and loss of swing, after closer looks at doubtful pins."""
         resolved, cases = _RESOLVED[scan], [_Case("", {}, False), _Case("", {}, True)]
         for closer in range(_CLOSER_LOOKS):
-            doubtful = [
-                pin
-                for pin, (loss, noise) in _losses(rails).items()
-                if resolved - 4 * noise < loss < resolved / 2 + 6 * noise
-                or resolved / 2 < loss <= resolved - 4 * noise
-            ]
+            doubtful = [p for p, loss in _losses(rails).items() if is_doubtful(*loss, resolved)]
             # A COM is on the rails for a small part of the time, so it needs more samples.
             for kind, samples in (("SEG", 32), ("COM", 128)):
                 if pins := [pin for pin in doubtful if pin.startswith(kind)]:
@@ -250,6 +245,13 @@ class PinScanner:
             ),
             "pin_swing_loss": replace(loss, conditions={**loss.conditions, "scan": scan}),
         }
+
+
+def is_doubtful(loss: float, noise: float, resolved: float) -> bool:
+    """Return whether a pin needs a closer look. The limit is half of the loss to be `resolved`."""
+    may_be_faulty, may_fail_guarded = resolved - 4 * noise, resolved / 2 - 2 * noise
+    surely_over = max(resolved / 2 + 6 * noise, may_be_faulty)
+    return min(may_be_faulty, may_fail_guarded) < loss < surely_over
 
 
 def _losses(rails: Mapping[str, Rails]) -> dict[str, tuple[float, float]]:
