@@ -18,7 +18,7 @@ TOLERANCES = {"vdd": 0.03, "vlcd": 0.03, "temperature": 0.5}
 _ROUNDING = 1e-9
 NAMED = ("step", "pin")  # their values are names, even where they look like "5s" or "1/2"
 _BETWEEN_VALUES = re.compile(
-    r"(?:[,;/|&、\n或和及]|(?<=[\w ])\+(?=[\w ])| (?:or|and|oder|und) )(?![^\[]*\])", re.I
+    r"(?:[,;/|&、・·•\n或和及]|(?<=[\w ])\+(?=[\w ])| (?:or|and|oder|und) )(?![^\[]*\])", re.I
 )
 
 

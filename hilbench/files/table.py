@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice, pairwise
 from pathlib import Path
@@ -67,6 +67,7 @@ class Table:
     headings: list[Heading]
     rows: list[Row]
     decimal: str  # the file's decimal mark; empty when nothing in it says
+    elsewhere: Sequence[Row] = ()  # the rows of a workbook's other sheets
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,10 @@ def read_table(
     of one row, with 0 for a row that is no header. `needed` names the headings in an error.
     A form has fields above its table that are named like the table's headings.
     """
-    found = []
+    found, tabs = [], []
     for sheet in _sheets(path, most_bytes, may_be_form):
+        if not sheet.delimiter and not sheet.label.startswith("sheet #"):
+            tabs.append(sheet)
         ranks = [
             rank({read_heading(cell, meanings).meaning for cell in cells[:_MOST_COLUMNS]})
             for _, cells in sheet.lines[:_MOST_TITLES]
@@ -109,7 +112,13 @@ def read_table(
     if not sheet.delimiter and len(rivals) > 1:
         names = " and on ".join(label.removesuffix(", row") for label in rivals[:2])
         raise UsageError(f"{path} has a table on {names}. Put all the rows on one sheet.")
-    return _table(path, sheet, index, meanings)
+    elsewhere = [
+        Row(path, f"{tab.label} {number}", cells)
+        for tab in tabs
+        if tab is not sheet
+        for number, cells in tab.lines
+    ]
+    return replace(_table(path, sheet, index, meanings), elsewhere=elsewhere)
 
 
 def _over_numbers(lines: Lines, places: list[int]) -> int:

@@ -168,6 +168,11 @@ class Handshake:
             self._paused = pause
             self._end_unit(State.NOT_READY if last else None)
 
+    def correct(self, result: Result) -> None:
+        """Replace a result that the handler has yet to acknowledge."""
+        with self._changed:
+            self._result = self._result and result
+
     def resume(self) -> None:
         with self._changed:
             self._paused = False

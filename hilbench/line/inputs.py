@@ -75,5 +75,4 @@ class Inputs:
 
     def _ask(self, question: Question | None) -> None:
         self._state.asking(question)
-        if question:
-            self._terminal.ask(question)
+        self._terminal.ask(question)

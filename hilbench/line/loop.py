@@ -25,7 +25,7 @@ from hilbench.line.unit import Tested
 from hilbench.plugin.hooks import HilPlugin
 from hilbench.plugin.launch import launch
 from hilbench.results.identity import folded
-from hilbench.results.records import Bin, RunVerdict, TestResult, stage_text
+from hilbench.results.records import Bin, Outcome, RunVerdict, TestResult, stage_text
 from hilbench.results.yields import is_retest
 from hilbench.rig.setup import chips_for
 from hilbench.run.job import Job
@@ -166,7 +166,8 @@ class Line(Listener):
 
     def _open_lot(self) -> None:
         chip, name = self._job.setup.wiring.chip.name, self._job.options.lot or ""
-        self._lot = Lot(self._items.runner.store, chip, name, simulated=self._simulated)
+        store = self._items.runner.store
+        self._lot = Lot(store, chip, store.lot_named(name), simulated=self._simulated)
 
     def _show_backlog(self, waiting: int, problem: str) -> None:
         self._unsent = waiting
@@ -220,6 +221,7 @@ class Line(Listener):
         self._mes.send_waiting()
         self._lot.recount()
         if set(command.run_ids) & set(self._state.last_run_ids()):
+            self._handshake.correct(Result(Sort.ERROR, Bin.REFUSED))
             self._state.last_unit("", ())
             self._state.take_verdict_down()
         self._terminal.say(f"Voided {voided[-1].serial} (was {voided[-1].verdict}).")
@@ -238,10 +240,8 @@ class Line(Listener):
         unit = {
             "serial": serial,
             "chip": self._lot.chip,
-            **{
-                name: getattr(options, name) or ""
-                for name in ("lot", "step", "operator", "board_rev")
-            },
+            "lot": self._lot.name,
+            **{name: getattr(options, name) or "" for name in ("step", "operator", "board_rev")},
             "temperature": options.temperature,
             "plan": self._job.plan.name,
             "station": self._station,
@@ -280,6 +280,8 @@ class Line(Listener):
             if run.verdict is not RunVerdict.ERROR or hopeless or self._signal():
                 break
             self._terminal.say(f"{serial}: rig error, trying once more. {run.message}")
+            if failed := [test.name for test in finished.tests if test.outcome is Outcome.FAIL]:
+                self._terminal.say(f"    Warning: {', '.join(failed)} had failed before the error.")
         self._state.last_unit(serial, run_ids)
         comparison = None
         if reference and run.verdict in (RunVerdict.PASS, RunVerdict.FAIL):

@@ -15,7 +15,7 @@ from hilbench.line.lot import Lot
 from hilbench.line.reference import Comparison
 from hilbench.line.unit import Tested
 from hilbench.results.records import Outcome, RunVerdict, conditions_text
-from hilbench.run.questions import Question
+from hilbench.run.questions import Question, drop_typed_keys
 from hilbench.run.summary import printable
 from hilbench.units import show
 
@@ -44,17 +44,21 @@ class Terminal:
         self._warned: set[str] = set()
         self._chinese = _in_chinese()
         self._mes_warned_at = -_MES_REMINDER
+        self._at_prompt = False  # the cursor stands after one, until Enter is pressed
 
     def read(self, size: int) -> bytes | None:
         if sys.stdin is None:  # closed, so its number may now be the store's or a link's
             return None
         # Unbuffered: a thread that waits inside sys.stdin holds a lock that Python needs to exit.
         with open(0, "rb", buffering=0, closefd=False) as source:
-            return source.read(size)
+            data = source.read(size)
+        self._at_prompt = False
+        return data
 
     def say(self, text: str, *, end: str = "\n") -> None:
+        start, self._at_prompt = "\n" * self._at_prompt, bool(text and not end)
         with contextlib.suppress(OSError):
-            typer.echo(printable(text) + end, self._err, nl=False)
+            typer.echo(start + printable(text) + end, self._err, nl=False)
 
     def started(self, lot: Lot, plan: str, pins: tuple[int, int]) -> None:
         self.say(
@@ -74,9 +78,12 @@ class Terminal:
     def refused(self, text: str, why: str) -> None:
         self.say(f'Refused "{shortened(text)}": {_REFUSALS[why]}.')
 
-    def ask(self, question: Question) -> None:
+    def ask(self, question: Question | None) -> None:
+        """Show a question, or with None end it."""
         if self.typed_at:
-            self.say(question.prompt, end="")
+            drop_typed_keys(0)
+            if question:
+                self.say(question.prompt, end="")
 
     def mes_backlog(self, waiting: int, problem: str) -> None:
         if problem and time.monotonic() > self._mes_warned_at + _MES_REMINDER:
@@ -108,6 +115,7 @@ class Terminal:
             fields.append("second attempt")
         if run.simulated:
             fields.append("SIMULATED")
+        self.say("", end="")  # leaves the prompt's line, if a handler started this unit
         try:
             typer.echo("  ".join(fields), self._out)
         except OSError as error:
@@ -135,9 +143,7 @@ class Terminal:
     def ended(self, lot: Lot) -> None:
         counts = lot.counts
         self.say(
-            "\n"
-            * self.typed_at
-            + f"{_title(lot)}. Units: {counts.units}, good at first: {counts.first_pass}, "
+            f"{_title(lot)}. Units: {counts.units}, good at first: {counts.first_pass}, "
             f"good after retests: {counts.final_pass}, rig errors: {counts.errors}."
         )
 

@@ -7,6 +7,7 @@ import re
 import socket
 import threading
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,7 @@ _HEADERS = {
 }
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
 _LARGEST_BODY = 65_536
+_HEARTBEAT = 2.0  # seconds; by it the page knows that the line has not stalled
 
 
 class Page:
@@ -115,7 +117,8 @@ class Page:
         wake = partial(asyncio.get_running_loop().call_soon_threadsafe, changed.set)
         with self._state.watched(wake):
             while not last:
-                await changed.wait()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(changed.wait(), _HEARTBEAT)
                 changed.clear()
                 shown, last = self._state.snapshot()
                 yield {"data": shown, "retry": 500}

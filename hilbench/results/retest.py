@@ -1,6 +1,7 @@
 """Says whether a passing retest measured again all that an earlier run had failed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hilbench.results.limits import Bounds, allows_more
 from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict
@@ -27,6 +28,27 @@ def clears(failed: WholeRun, passed: WholeRun) -> bool:
         if not all(any(_repeats(old, new, before, after) for new in retaken) for old in readings):
             return False
     return True
+
+
+def after_retry(
+    run: Run, failed: TestResult, retry: TestResult, *, ran_to_its_end: bool
+) -> TestResult:
+    """Return what a retry within one run comes to. It must measure again what had failed."""
+    if retry.outcome not in (Outcome.PASS, Outcome.SKIPPED, Outcome.RECORDED):
+        return retry
+    if not ran_to_its_end:
+        why = f"was skipped: {retry.message}"
+    elif not clears((run, [failed]), (run, [replace(retry, outcome=Outcome.PASS)])):
+        why = "did not measure the same again."
+    else:
+        return retry
+    standing = [m for m in failed.measurements if m.verdict is Verdict.FAIL]
+    return replace(
+        retry,
+        outcome=Outcome.FAIL,
+        message=f"{failed.message}\nThe failure stands, since the retry {why}",
+        measurements=(*standing, *retry.measurements),
+    )
 
 
 def _repeats(old: Measurement, new: Measurement, before: Run, after: Run) -> bool:

@@ -1,7 +1,9 @@
 """Finds the rows of a limits file that a run did not apply, and says whether that is right."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 from hilbench.chips.catalog import load_chip, part_names
 from hilbench.chips.conditions import condition_text, listed_values, meets
@@ -9,6 +11,7 @@ from hilbench.chips.model import Chip, Limit
 from hilbench.files.schema import suggest
 from hilbench.files.vocabulary import meaning_of
 from hilbench.reading import Conditions
+from hilbench.results.identity import folded
 from hilbench.results.limits import RUN_CONDITIONS, LimitSet, conditions_needed
 
 _IF_ROW_NUMBERS = ' If the Step column only numbers the rows, head it "No." instead.'
@@ -90,7 +93,9 @@ def _check_steps(rows: Sequence[Limit], run: Conditions, found: Unused) -> None:
     rows = [row for row in rows if "step" in row.when]
     if "step" not in run or not rows:
         return
-    if any(meets("step", run["step"], row.when["step"]) for row in rows):
+    others = [row for row in rows if not meets("step", run["step"], row.when["step"])]
+    if len(others) < len(rows):
+        found.warnings.extend(_misspelt_steps(others, str(run["step"])))
         return
     steps = "; ".join(dict.fromkeys(condition_text(row.when["step"]) for row in rows))
     told = f'The run\'s step, "{run["step"]}", is none of those in the limits file: {steps}.'
@@ -99,6 +104,18 @@ def _check_steps(rows: Sequence[Limit], run: Conditions, found: Unused) -> None:
         found.dropped.append(f"{told} Give one of them with --step.{_IF_ROW_NUMBERS}")
     else:
         found.warnings.append(f"{told} Their rows were not applied. Check the spelling.")
+
+
+def _misspelt_steps(rows: Sequence[Limit], step: str) -> Iterator[str]:
+    """Yield a message for each step that is nearly the run's. 168h and 1680h are two steps."""
+    for row in rows:
+        for each in listed_values("step", condition_text(row.when["step"])):
+            same_numbers = re.findall(r"\d+", each) == re.findall(r"\d+", step)
+            if same_numbers and get_close_matches(folded(each), [folded(step)], cutoff=0.8):
+                yield (
+                    f'The limits file\'s {row.parameter} is for the step "{each}", so it was not '
+                    f'applied at "{step}". Check the spelling.'
+                )
 
 
 def _has_numbered_step(row: Limit) -> bool:

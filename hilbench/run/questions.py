@@ -93,6 +93,28 @@ class Questions:
             )
 
 
+def drop_typed_keys(terminal: int) -> None:
+    """Forget a line that has no Enter yet, so that it cannot answer a later question."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    elif _is_in_foreground(terminal):
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(terminal, termios.TCIFLUSH)
+
+
+def _is_in_foreground(terminal: int) -> bool:
+    """A job in the background is frozen if it uses the keys, and the part would stay powered."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            return os.tcgetpgrp(terminal) == os.getpgrp()
+    return True
+
+
 class TerminalQuestions(Questions):
     """Asks at the terminal that is this process's standard input now, if there is one."""
 
@@ -118,15 +140,11 @@ class TerminalQuestions(Questions):
             os.close(file)
 
     def _can_type(self) -> bool:
-        if not self._files or self._ended:
-            return False
-        if sys.platform != "win32":
-            # A job in the background is frozen if it reads, and the part would stay powered.
-            with suppress(OSError):
-                return os.tcgetpgrp(self._files[0]) == os.getpgrp()
-        return True
+        return bool(self._files and not self._ended and _is_in_foreground(self._files[0]))
 
     def _print(self, question: Question | None) -> None:
+        if self._files:
+            drop_typed_keys(self._files[0])
         if question and self._files:
             encoding = os.device_encoding(self._files[1]) or "utf-8"
             os.write(self._files[1], f"\n{question.prompt}".encode(encoding, "replace"))

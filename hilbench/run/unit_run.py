@@ -36,6 +36,7 @@ from hilbench.results.records import (
     Verdict,
     attempt_name,
 )
+from hilbench.results.retest import after_retry
 from hilbench.results.store import Store
 from hilbench.results.unused_limits import Unused, Use, unused_limits
 from hilbench.results.verdict import decide, judged_anything
@@ -111,7 +112,7 @@ class UnitRun:
         self._limit_uses: list[Use] = []
         self._pins_by_test: dict[str, list[str]] = {}
         self._tests_ended = self._retries_used = 0
-        self._failed_attempt: TestResult | None = None  # the last, of the test in progress
+        self._failed_attempts: list[TestResult] = []  # of the test in progress
         self._began = time.perf_counter()
         options, wiring, started = job.options, job.setup.wiring, datetime.now().astimezone()
         self.run = Run(
@@ -119,7 +120,7 @@ class UnitRun:
             started=started,
             chip=wiring.chip.name,
             serial=serial,
-            lot=options.lot or "",
+            lot=store.lot_named(options.lot or ""),
             board_rev=options.board_rev or "",
             operator=options.operator or "",
             station=wiring.file.station.name or socket.gethostname(),
@@ -255,14 +256,12 @@ class UnitRun:
         test, errors = self.recorder.test, self.recorder.errors
         self._note_what_went_unseen(test)
         result, uses = self.recorder.result(), recorded(self.recorder.check).uses
-        failed, self._failed_attempt = self._failed_attempt, None
-        if failed and result.outcome is Outcome.SKIPPED and not self.recorder.called:
-            why = f"The failure stands, since the retry was skipped: {result.message}"
-            result = replace(failed, message=f"{failed.message}\n{why}")
+        for failed in self._failed_attempts[::-1]:
+            result = after_retry(self.run, failed, result, ran_to_its_end=self.recorder.called)
         retry, self.recorder = self.will_retry(), None
         faults = [error for error in errors if isinstance(error, PartFault)]
         if retry:
-            self._failed_attempt = result
+            self._failed_attempts.append(result)
             self._retries_used += 1
             name = attempt_name(test.name, self._retries_used)
             result = replace(result, name=name, outcome=Outcome.RETRIED)
@@ -270,6 +269,7 @@ class UnitRun:
             self.run.details["warnings"].append(f"{name} failed, and was tried again: {why}")
         else:
             self._tests_ended, self._retries_used = self._tests_ended + 1, 0
+            self._failed_attempts = []
             self._limit_uses += uses
             self._fault = self._fault or next(iter(faults), None)
             self._stop_after(errors)

@@ -11,6 +11,8 @@ from hilbench.sim.rig import VirtualRig
 from hilbench.sim.settings import parse_pairs
 from tests.rigs import open_rig, seed_where
 
+pytestmark = pytest.mark.slow
+
 FLOATING = seed_where("CN90C8S35", display_off_level="floating")
 LIMITS = {"CN90C8S35": 10e-6, "CN91C4S96": 20e-6, "CN90C4S40": 20e-6, "CN91C4S48": 20e-6}
 

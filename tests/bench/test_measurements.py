@@ -70,8 +70,10 @@ async def test_preparing_takes_the_autozero_out_of_the_operating_currents_time(r
             return rig.control.now() - began
 
     # Two references, each as long as two periods of two frames, on one SMU at least.
-    saved = await rig_seconds(False) - await rig_seconds(True)
-    assert (saved > 0.1) == rate_known
+    # The rig's clock also runs while a busy host keeps the bench waiting, so the least time counts.
+    tries = [(await rig_seconds(False), await rig_seconds(True)) for _ in range(4)]
+    unprepared, prepared = map(min, zip(*tries, strict=True))
+    assert (unprepared - prepared > 0.1) == rate_known
 
 
 @pytest.mark.parametrize("level", ["ground", "top rail", "floating"])

@@ -9,6 +9,8 @@ from hilbench.sim.instruments.traits import Traits
 from tests.bench.test_fixture_effects import on_edited_rig
 from tests.rigs import PARTS, open_rig
 
+pytestmark = pytest.mark.slow
+
 SAFE = {"powered": False, "violations": []}
 
 
@@ -32,7 +34,6 @@ async def test_an_unshifted_bus_is_not_used_while_the_part_is_off():
         assert (await rig.dut.read_registers()).en == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("wiring", ["board", "direct"])
 @pytest.mark.parametrize("part", PARTS)
 def test_qualification_harms_nothing_and_names_what_it_left_out(part, wiring):

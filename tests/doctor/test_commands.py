@@ -20,6 +20,8 @@ from hilbench.run.options import Options
 from tests.doctor.sessions import S35, S96
 from tests.processes import HILBENCH, PYTEST, call, finish, served, start, stored_runs, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def doctor_here(folder, *options):
     words = ["doctor", "--rig", "sim", "--chip", S96.lower(), "--sim", "wiring=minimal", *options]

@@ -1,5 +1,6 @@
 """A real line, driven by mbpoll and by hand-made messages."""
 
+import os
 import re
 import shutil
 import socket
@@ -87,6 +88,19 @@ def test_a_pass_that_leaves_the_unit_bad_is_sorted_as_its_failure(start):
     line = start(*SIM, "--handler", "modbus:0", stdin=subprocess.DEVNULL)
     with closing(Plc("modbus", port_of(line))) as plc:
         assert [plc.sort("dead1"), plc.sort("good")] == [("FAIL", 4), ("PASS", 1)]
+
+
+@posix
+def test_a_voided_run_is_no_pass_for_a_handler_that_reads_late(start):
+    keyboard, terminal = os.openpty()
+    line = start(*SIM, *STEERED, "--handler", "tcp:0", "--operator", "op", stdin=terminal)
+    with closing(Connection(port_of(line))) as plc:
+        assert (plc.ask("START 1 A"), plc.hear()) == ("BUSY 1", "RESULT 1 A PASS 1 SAFE")
+        os.write(keyboard, b"/void wrong part\n")
+        line.until_said("Voided A")
+        assert plc.ask("RESULT? 1") == "RESULT 1 A ERROR 94 SAFE"
+    for end in (keyboard, terminal):
+        os.close(end)
 
 
 def test_a_live_socket_gives_an_alarm_and_no_result(start, tmp_path):

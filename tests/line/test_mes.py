@@ -93,3 +93,12 @@ def test_a_hook_that_hangs_holds_up_no_unit(start, tmp_path):
     assert line.finish(b"A\nB\nC\n") == 0
     assert line.verdicts == [("PASS", serial) for serial in "ABC"]
     assert "Runs that wait for the MES: 3." in line.said
+
+
+@pytest.mark.parametrize("answer", ["'The MES is down'", "503"])
+def test_a_run_is_kept_if_the_hook_returns_what_may_be_a_refusal(start, tmp_path, answer):
+    (tmp_path / "hooks.py").write_text(f"def send_run(run): return {answer}", encoding="utf-8")
+    line = start(*STEERED, "--hooks", "hooks.py")
+    assert line.finish(b"A\n") == 0
+    assert f"returned {answer}" in line.said
+    assert "Runs that wait for the MES: 1. They are sent" in line.said

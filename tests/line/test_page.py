@@ -19,6 +19,8 @@ from hilbench.run.options import Options
 from hilbench.sim.rig import VirtualRig
 from tests.line.station import SIM, posix
 
+pytestmark = pytest.mark.slow
+
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 expect.set_options(timeout=60_000)
@@ -195,6 +197,18 @@ def test_a_verdict_is_never_left_up_for_the_next_unit(start, page):
     page.wait_for_timeout(250)  # no person presses Enter as fast as a scanner
     page.keyboard.press("Enter")
     expect(text("#verdict")).to_have_text("WAITING")
+
+
+@posix
+def test_a_line_that_stalls_loses_its_verdict_on_the_page(start, page):
+    line = start(*SIM, *WEB, stdin=subprocess.DEVNULL)
+    page.goto(address(line))
+    scan(page, "A", "PASS")
+    line.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#socket")).to_have_text("May be live: do not touch")
+    expect(page.locator("#serial")).to_be_empty()
+    line.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#verdict")).to_have_text("PASS")
 
 
 def test_one_open_pin_on_three_units_pauses_the_line_and_blames_the_socket(start, page):

@@ -12,6 +12,8 @@ from hilbench.line.scans import SerialRule
 from hilbench.run.options import Options
 from tests.line.station import SIM, eventually, posix
 
+pytestmark = pytest.mark.slow
+
 STEERED = ("--plan", "test_steered.py")
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from tests.line.station import SIM, posix
 
-pytestmark = posix
+pytestmark = [posix, pytest.mark.slow]
 PROMPT = "Enter alone numbers the unit"
 
 
@@ -98,6 +98,29 @@ def test_a_plan_asks_at_the_terminal_and_the_wait_is_not_the_tests_time(at_termi
     type_("n\n")
     line.until(lambda: line.shown)
     assert line.stored() == [("A", "fail")]
+
+
+def test_keys_typed_before_a_question_do_not_answer_it(at_terminal, tmp_path):
+    plan = """
+import asyncio, pathlib
+async def test_looks(operator, check):
+    pathlib.Path("reached").touch()
+    while not pathlib.Path("go").exists():
+        await asyncio.sleep(0.02)
+    check.equal("all_lit", await operator.ask("Lit?"), True)
+"""
+    (tmp_path / "test_late.py").write_text(plan, encoding="utf-8")
+    line, type_ = at_terminal("--plan", "test_late.py")
+    line.until_said(PROMPT)
+    type_("A\n")
+    line.until((tmp_path / "reached").exists)
+    type_("y")
+    time.sleep(0.3)
+    (tmp_path / "go").touch()
+    line.until_said("[y/n]")
+    type_("\n")
+    line.until_said("[y/n]", 2)
+    assert line.shown == []
 
 
 def test_a_pipe_answers_no_question(start):

@@ -18,6 +18,8 @@ from tests.processes import (
 )
 from tests.rigs import PARTS
 
+pytestmark = pytest.mark.slow
+
 STANDBY = """
 async def test_standby(dut, bench, check):
     await dut.display_off()

@@ -5,6 +5,8 @@ import pytest
 from benchmarks.harness import run_trial
 from tests.processes import PYTEST, call, stored_runs, write_plan
 
+pytestmark = pytest.mark.slow
+
 HELPERS = """
 import concurrent.futures, contextlib, multiprocessing.pool, threading, warnings
 from hilbench.errors import MissingRole, NoAck

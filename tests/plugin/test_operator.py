@@ -35,8 +35,9 @@ def run(folder, command, keys, more=""):
     try:
         if ends:
             os.write(ends[0], b"y\n")  # typed before the question, so it is no answer
-            eventually(lambda: b"lit? [y/n]" in shown.read_bytes() or process.poll() is not None)
-            os.write(ends[0], keys.encode())
+            for n, line in enumerate(keys.splitlines(keepends=True)):
+                eventually(lambda n=n: shown.read_bytes().count(b"lit? [y/n]") > n)
+                os.write(ends[0], line.encode())
         process.wait(120)
     finally:
         process.kill()

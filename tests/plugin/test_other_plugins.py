@@ -4,6 +4,8 @@ import pytest
 
 from tests.processes import PYTEST, call, is_green, stored_runs, write_plan
 
+pytestmark = pytest.mark.slow
+
 RIG = [*PYTEST, "--hil-rig=sim", "--hil-chip=CN91C4S48", "--hil-sim=wiring=minimal"]
 EVERY_PLUGIN = [
     "-p",

@@ -7,6 +7,8 @@ from hilbench import load_results
 from hilbench.errors import UsageError
 from tests.processes import HILBENCH, PYTEST, call, is_green, run_json, write_plan
 
+pytestmark = pytest.mark.slow
+
 RUN = [*HILBENCH, "run", "--rig", "sim", "--chip", "CN91C4S48", "--sim", "wiring=minimal"]
 GOOD = "def test_good(check): check('x', 1, high=2)\n"
 SWEEP = """

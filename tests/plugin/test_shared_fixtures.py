@@ -5,6 +5,8 @@ import pytest
 from benchmarks.harness import run_trial
 from tests.processes import PYTEST, call, is_green, stored_runs, write_plan
 
+pytestmark = pytest.mark.slow
+
 SIM = ["wiring=minimal", "realism=ideal"]
 JUDGES_AT_ITS_END = """
 tries = []
@@ -27,7 +29,6 @@ def test_no_retry_undoes_a_failed_teardown(tmp_path, tries, after):
     assert (ran.run.verdict, "too high" in ran.complaints) == ("fail", True)
 
 
-@pytest.mark.slow
 def test_a_failed_teardown_fails_each_of_several_parts(tmp_path):
     write_plan(tmp_path, JUDGES_AT_ITS_END.format(tries=1))
     sim = [f"--hil-sim={key}" for key in SIM]

@@ -6,6 +6,8 @@ from benchmarks.harness import run_trial
 from hilbench.errors import RigError, UsageError
 from tests.processes import PYTEST, call, write_plan
 
+pytestmark = pytest.mark.slow
+
 GOOD = "async def test_good(dut, check):\n    check('x', 1, high=2)\n"
 FINE = "check('x', 1, high=2)"
 FAILS = "async def fails():\n    assert False, 'unseen'\n"

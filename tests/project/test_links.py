@@ -6,6 +6,8 @@ import pytest
 
 from benchmarks.harness import run_trial
 
+pytestmark = pytest.mark.slow
+
 has_terminals = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
 

@@ -176,6 +176,8 @@ def test_a_reading_that_cannot_be_placed_is_refused(tmp_path, lines, message):
         ["LSL,USL,Unit", "0.004,0.006,V", *listed("Part,Operator,Trial,Value (mV)")],
         ["Specification,5±20%", *listed("Part,Operator,Trial,Value (mV)")],
         ["Specification,4~6", "Tolerance,±1", *listed("Part,Operator,Trial,Value (mV)")],
+        ["LSL (uV),4000", "USL [V],0.006", *listed("Part,Operator,Trial,Value (mV)")],
+        ["LSL,4000", "USL,6000", "Unit,uV", *listed("Part,Operator,Trial,Value (mV)")],
         ["LSL,USL", "4,6", *listed("Part,Operator,Trial,Value (mV)")],
     ],
 )
@@ -186,7 +188,17 @@ def test_limits_in_the_file_give_the_tolerance(tmp_path, lines):
     assert found["judged_by"] == "tolerance"
 
 
-@pytest.mark.parametrize("title", ["Tolerance,2", "Tolerance,±1", "公差,0.002,V"])
+@pytest.mark.parametrize("title", ["Tolerance,2%", "Tolerance,±1%", "Tolerance (mV),2,V"])
+def test_a_tolerance_of_unclear_size_is_refused(tmp_path, title):
+    lines = [title, *listed("Part,Operator,Trial,Value")]
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), encoding="utf-8")
+    with pytest.raises(UsageError, match="unit"):
+        gage_rr(path)
+
+
+@pytest.mark.parametrize(
+    "title", ["Tolerance,2", "Tolerance,±1", "公差,0.002,V", "Tolerance (uV),2000"]
+)
 def test_a_tolerance_alone_gives_the_same_share_as_its_two_limits(tmp_path, title):
     shares = []
     for lines in ([title], ["LSL,4", "USL,6"]):

@@ -365,3 +365,26 @@ def test_a_number_merged_across_min_and_max_is_refused(read):
     book.save(saved := io.BytesIO())
     with pytest.raises(UsageError, match="merged across columns"):
         read(saved.getvalue(), "xlsx")
+
+
+@pytest.mark.parametrize("cell", ["同上", "〃", '""""', "dto.", "Same as above", "↑", "0/168/500h"])
+def test_a_step_that_is_not_written_out_is_refused(read, cell):
+    with pytest.raises(UsageError, match=r"line 3.*Write"):
+        read(f"parameter,max,step\nerrors,1,final\nstandby_current,0.1uA,{cell}\n")
+
+
+@pytest.mark.parametrize("header", [["DC parameter", "Max limit"], ["检验内容", "判定标准"], []])
+def test_limits_on_a_second_sheet_are_never_dropped(read, header):
+    def with_second_sheet(name):
+        book = openpyxl.Workbook()
+        for row in (["Parameter", "Max"], ["errors", 1]):
+            book.active.append(row)
+        second = book.create_sheet(name)
+        for row in (header, ["Standby current", "0.1uA"]):
+            second.append(row)
+        book.save(content := io.BytesIO())
+        return read(content.getvalue(), "xlsx")
+
+    with pytest.raises(UsageError, match=r"sheet DC, row 2.*looks like a limit"):
+        with_second_sheet("DC")
+    assert [limit.parameter for limit in with_second_sheet("# old")] == ["errors"]

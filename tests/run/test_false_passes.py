@@ -6,6 +6,8 @@ from hilbench import load_results
 from hilbench.reporting import lot_report
 from tests.processes import HILBENCH, PYTEST, call, stored_runs, write_plan
 
+pytestmark = pytest.mark.slow
+
 STANDBY = """
 async def test_it(bench, check):
     check("standby_current", await bench.supply_current())
@@ -131,7 +133,9 @@ def test_a_limit_that_only_a_retried_attempt_met_was_not_applied(run):
     @pytest.mark.hil(retries=1)
     def test_it(check):
         tries.append(1)
-        check("droop", 0.5) if len(tries) == 1 else check("other", 0, high=1)
+        check("other", len(tries), low=2)
+        if len(tries) == 1:
+            check("droop", 0.05)
     """
     assert run(body, limits="droop,,0.1,,")[2].verdict == "partial"
 
@@ -154,3 +158,32 @@ def test_plain_numbers_in_a_sweep_keep_their_supply(run):
         ({"vdd": 3.3}, "pass"),
         ({"vdd": 5}, "fail"),
     ]
+
+
+def test_a_retry_that_does_not_measure_the_failure_again_leaves_it_standing(run):
+    body = """
+    LOADS = iter([1, 2])
+
+    @pytest.mark.hil(retries=2)
+    def test_it(check):
+        check.equal("contact", True, True)
+        for load in LOADS:
+            check("droop", load, high=1.5, conditions={"load": load})
+    """
+    code, output, stored, _ = run(body)
+    assert (code, stored.bin, "did not measure the same again" in output) == (1, 2, True), output
+
+
+def test_a_step_in_a_japanese_list_applies_and_a_misspelt_one_is_named(run):
+    body = 'def test_it(check): check("a", 2, high=3); check("b", 2, high=3)'
+    rows = "a,,1,,step=受入・final\nb,,1,,step=fianl"
+    code, output, _, found = run(body, "--step", "final", limits=rows)
+    assert (code, [m.high for m in found]) == (1, [1, 3]), output
+    assert '"fianl"' in output
+
+
+def test_a_lot_in_another_letter_case_is_the_same_lot(run):
+    body = 'def test_it(check): check("a", {}, high=1)'
+    run(body.format(2), "--serial", "U1", "--lot", "L1")
+    _, output, stored, _ = run(body.format(0), "--serial", "U1", "--lot", "ｌ1", "--step", "hot")
+    assert (stored.lot, "still counts as bad" in output) == ("L1", True)

@@ -12,6 +12,8 @@ from hilbench.errors import StoreError
 from hilbench.results.store import Store, sqlite_file
 from tests.processes import HILBENCH, PYTEST, call, served, stored_runs, write_plan
 
+pytestmark = pytest.mark.slow
+
 GOOD = "async def test_good(dut, check):\n    check('x', 1, high=2)\n"
 
 

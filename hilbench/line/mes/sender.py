@@ -87,8 +87,11 @@ class Sender:
         self._show(self._waiting, self._problem)
         for each in due:
             try:
-                if self._hook.call(_message(store, each), self._stopped.is_set) is False:
-                    raise HookFailed("returned False")
+                answer = self._hook.call(_message(store, each), self._stopped.is_set)
+                # A text or an HTTP response may well be a refusal.
+                if answer not in (None, True):
+                    shown = answer[""] if isinstance(answer, dict) else repr(answer)[:200]
+                    raise HookFailed(f"returned {shown}, and only None or True means taken")
             except HookFailed as failure:
                 outbox.note_failure(each, str(failure))
                 raise

@@ -17,6 +17,7 @@ const ICONS = {
 const MARKS = { pass: "✓", fail: "✗", error: "!", aborted: "!", running: "▶", skipped: "–", recorded: "○" };
 const SECOND_ENTER_MS = 200; // a scanner that ends with CR and LF presses Enter twice
 const DOUBLE_CLICK_MS = 500; // a second click or Enter must not answer the next question
+const STALLED_MS = 7000; // the line repeats its state every 2 s
 
 const $ = (id) => document.getElementById(id);
 let chinese = (localStorage.getItem("language") ?? navigator.language).startsWith("zh");
@@ -246,18 +247,25 @@ document.addEventListener("keydown", focusScan, true);
 window.addEventListener("focus", draw);
 window.addEventListener("blur", draw);
 
+function lineLost() {
+  connected = false;
+  draw();
+}
+
+let lastData, silence;
 const events = new EventSource("events");
+events.onerror = lineLost;
 events.onmessage = (event) => {
+  clearTimeout(silence);
+  silence = setTimeout(lineLost, STALLED_MS);
+  if (connected && event.data === lastData) return; // only a heartbeat
+  lastData = event.data;
   const asked = line?.question?.number;
   line = JSON.parse(event.data);
   // What was typed for one question is neither the answer to another nor a serial.
   if (asked !== line.question?.number) $("scan").value = "";
   connected = true;
   if (line.state === "testing") unsent = false;
-  draw();
-};
-events.onerror = () => {
-  connected = false;
   draw();
 };
 draw();

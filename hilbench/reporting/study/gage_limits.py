@@ -38,11 +38,15 @@ class WrittenLimit:
     row: Row
     label: Heading
     text: str
+    form_unit: str = ""  # from a field called Unit above the table
 
 
 def take_limits(table: Table) -> tuple[Table, list[WrittenLimit]]:
     """Return the table without its columns of limits, and every limit that the file gives."""
-    found = list(_in_titles(table.titles))
+    fields = (pair for row in table.titles for pair in pairwise(_pieces(row)))
+    units = (text for name, text in fields if meaning_of(name, ["unit"]) and read_unit(text))
+    form_unit = next(units, "")
+    found = [replace(each, form_unit=form_unit) for each in _in_titles(table.titles)]
     labels = {n: label for n, each in enumerate(table.headings) if (label := _label(each.text))}
     if not labels:
         return table, found
@@ -70,7 +74,8 @@ def read_limits(
     found: dict[str, float] = {}
     for each in written:
         try:
-            size = partial(_in_unit, stated=each.label.unit, unit=unit, factors=factors)
+            stated = each.label.unit or (each.form_unit if unit else "")
+            size = partial(_in_unit, stated=stated, unit=unit, factors=factors)
             for name, value in _figures(each, decimal, size).items():
                 if not math.isclose(found.setdefault(name, value), value):
                     raise Unreadable("differs from an earlier one. Give a study one set of limits.")
@@ -111,6 +116,8 @@ def _in_unit(quantity: Quantity, stated: str, unit: str, factors: Collection[flo
     factor, base = read_unit(stated) or (1.0, stated)
     if not stated and len(factors) == 1:
         (factor,), base = factors, unit
+    if stated == "%" and factor not in factors:
+        raise Unreadable("is a share, but not of a stated value. Give it in the readings' unit.")
     if base != unit:
         raise Unreadable("is not in the unit of the readings. Give both the same unit.")
     return quantity.number * factor
@@ -124,8 +131,7 @@ def _label(text: str) -> Heading | None:
 def _in_titles(rows: list[Row]) -> Iterator[WrittenLimit]:
     """Yield limits such as "LSL, 5.9" and "USL = 6.1", and those that stand under their labels."""
     for row in rows:
-        cells = (re.split("(?<![<>])=|:", plain(cell)) for cell in row.cells)
-        pieces = [piece.strip() for cell in cells for piece in cell if piece.strip()]
+        pieces = _pieces(row)
         yield from _labelled(row, zip(pieces, pieces[1:], [*pieces[2:], ""], strict=False))
     for above, row in pairwise(rows):
         if not any(re.match(NUMBER, cell) for cell in above.cells):
@@ -134,9 +140,16 @@ def _in_titles(rows: list[Row]) -> Iterator[WrittenLimit]:
             yield from _labelled(row, ((name, text, unit) for name, text in pairs))
 
 
+def _pieces(row: Row) -> list[str]:
+    cells = (re.split("(?<![<>])=|:", plain(cell)) for cell in row.cells)
+    return [piece.strip() for cell in cells for piece in cell if piece.strip()]
+
+
 def _labelled(row: Row, cells: Iterable[tuple[str, str, str]]) -> Iterator[WrittenLimit]:
     """`cells` are a label, its value, and a text that may be the value's unit."""
     for name, text, beside in cells:
         if re.match(rf"[±≤≥<>=+/ -]*{NUMBER}", text) and (label := _label(name)):
-            is_unit = read_unit(beside) or _LENGTH.fullmatch(beside)
-            yield WrittenLimit(row, replace(label, unit=beside) if is_unit else label, text)
+            if beside and (read_unit(beside) or _LENGTH.fullmatch(beside)):
+                # Two units that differ make one that is unknown, and so refused.
+                label = replace(label, unit=" ".join({label.unit, beside} - {""}))
+            yield WrittenLimit(row, label, text)

@@ -46,8 +46,9 @@ def read_limits_file(path: Path, chip: Chip, plan_names: Collection[str]) -> Lim
     Raises UsageError for anything that is not understood, also in another chip's rows.
     """
     is_toml = path.suffix.lower() == ".toml"
+    names = {*plan_names, *(limit.parameter for limit in chip.limits)}
     entries, titles, comments = (
-        (list(toml_entries(path)), [], []) if is_toml else table_entries(path)
+        (list(toml_entries(path)), [], []) if is_toml else table_entries(path, names)
     )
     if not entries:
         raise UsageError(f"{path} holds no limits. Add a row, or leave out --limits.")

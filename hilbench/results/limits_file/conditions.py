@@ -34,6 +34,12 @@ _NO_LIST = re.compile(
     r"\d\w* ?(?:to |bis |至|到) ?[A-Z]*\d",
     re.IGNORECASE,
 )
+_DITTO = re.compile(
+    r"""[-– ]*(?:["'〃″′”“„々↑^]+|同[上左前じ]?|上[に記]?と?同じ?|[如见見]上|"""
+    r"ditto|dito|dto\.?|do\.|idem|dgl\.?|desgl\.?|s\. ?o\.?|(?:the )?same(?: as above)?|"
+    r"(?:as|see) above|(?:wie|siehe) oben)[-– ]*",
+    re.IGNORECASE,
+)
 _NEXT = re.compile(r"(?:\s*,\s*|\s+(?:and |und |& )?)(?=[^\W\d]\w*[=≤≥<>])")
 
 
@@ -126,6 +132,10 @@ def _pieces(cell: str) -> list[str]:
 
 def read_condition(name: str, text: str, decimal: str) -> Condition:
     """Return one condition's number, range or name. Raises Unreadable for a bad quantity."""
+    if _DITTO.fullmatch(text):
+        raise Unreadable("points to another row. Write the value in each row.")
+    if name == "step" and _shares_a_unit(listed_values(name, text)):
+        raise Unreadable("gives only its last step a unit. Write each in full, as in 0h/168h.")
     if name == "temperature" and re.search(r"\d,\d\d", text):
         raise Unreadable("reads as a list. Use a row for each temperature, or a range like 25~85.")
     if name in _QUANTITIES:
@@ -146,6 +156,13 @@ def read_condition(name: str, text: str, decimal: str) -> Condition:
     if re.fullmatch(rf"(?:[≤≥]|{NUMBER} ?[vV]? ?~) ?{NUMBER} ?[vV]?", text):
         return _quantity(name, text, decimal)
     return text
+
+
+def _shares_a_unit(values: tuple[str, ...]) -> bool:
+    """Return whether a list is like 0/168/500h, where 168 means 168h."""
+    return bool(re.fullmatch(r"\d+ ?\D+", values[-1])) and any(
+        value.isdecimal() and int(value) for value in values[:-1]
+    )
 
 
 def _quantity(name: str, text: str, decimal: str) -> Condition:

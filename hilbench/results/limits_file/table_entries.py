@@ -1,6 +1,7 @@
 """Reads the rows of a limits table, and refuses any column that it cannot account for."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from hilbench.errors import UsageError
 from hilbench.files.schema import suggest
 from hilbench.files.table import Heading, Row, Table, read_heading, read_table
 from hilbench.files.text import MEGABYTE, plain, quoted
-from hilbench.files.vocabulary import meaning_of, read_unit
+from hilbench.files.vocabulary import key, meaning_of, read_unit
 from hilbench.results.limits_file.entry import Entry
 
 NUMBER_COLUMNS = ("low", "typical", "high", "specification", "tolerance")
@@ -23,10 +24,14 @@ _ACCEPTED = (
 _LOOKS_MEANT = re.compile(r"[-+±≤≥<>~ ]*[.,]?\d[\d.,]*\s*\S{0,12}$|\w+\s*=|CN\d", re.IGNORECASE)
 
 
-def table_entries(path: Path) -> tuple[list[Entry], list[Row], list[Row]]:
-    """Return the table's limits, the rows above its header, and its comment rows."""
+def table_entries(path: Path, names: Collection[str]) -> tuple[list[Entry], list[Row], list[Row]]:
+    """Return the table's limits, the rows above its header, and its comment rows.
+
+    `names` are the parameters that a row can name.
+    """
     table = _with_second_header(read_table(path, _MEANINGS, _rank, "parameter", MEGABYTE))
     _check_row_above(table)
+    _check_other_sheets(table, names)
     numbered = any(row.cells[0].isdecimal() for row in table.rows)
     rows = [row for row in table.rows if not _is_comment(row, numbered)]
     comments = [row for row in table.rows if _is_comment(row, numbered)]
@@ -108,6 +113,18 @@ def _check_row_above(table: Table) -> None:
         is_upper = is_merged or (is_meant and not row.cells[0])
         if heading.meaning in NUMBER_COLUMNS and cell != heading.text and is_upper:
             _check_upper(row, read_heading(cell, _MEANINGS), heading)
+
+
+def _check_other_sheets(table: Table, names: Collection[str]) -> None:
+    """Refuse limits on a sheet whose headings are missing or unknown."""
+    known = set(map(key, names))
+    for row in table.elsewhere:
+        cells = [plain(cell[:80]) for cell in row.cells if cell]
+        if any(key(cell) in known for cell in cells) and any(map(_LOOKS_MEANT.match, cells)):
+            raise UsageError(
+                f"{row.where}: {quoted(row.text)} looks like a limit, but is not on the table's "
+                "sheet. Move it there, or begin the name of this sheet with #."
+            )
 
 
 def _check_upper(row: Row, upper: Heading, lower: Heading) -> None:

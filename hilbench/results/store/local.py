@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from filelock import BaseFileLock, FileLock, Timeout
 
 from hilbench.errors import StoreError, UsageError
-from hilbench.results.identity import by_unit
+from hilbench.results.identity import by_unit, folded
 from hilbench.results.records import Bin, Run, RunVerdict, TestResult
 from hilbench.results.store import migration, outbox, run_list, schema, schema_rows, sqlite_file
 from hilbench.results.store.schema import runs
@@ -185,6 +185,15 @@ class Store:
             for run in found
             if run.simulated == simulated and (lot is None or run.lot == schema.storable(lot))
         ]
+
+    def lot_named(self, name: str) -> str:
+        """Return a lot's name as it is already stored: l1 and Ｌ１ are the lot L1."""
+        lots = sa.select(runs.c.lot)
+        with self.transaction() as connection:
+            if connection.execute(lots.where(runs.c.lot == name).limit(1)).first():
+                return name
+            stored: Sequence[str] = connection.scalars(lots.distinct()).all()
+        return next((lot for lot in stored if folded(lot) == folded(name)), name)
 
     def count_runs(self, chip: str, serial: str) -> int:
         """Return how many runs a serial has had, in any lot. An unnamed unit has had none."""

@@ -23,6 +23,8 @@ from tests.processes import ENVIRONMENT, HILBENCH, call, write_plan
 from tests.results.store.cluster import PASSWORD, sql
 from tests.results.store.made import CHIP, a_run, keep
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 RELEASE = "b0a7aab"
 KILLED = """

@@ -13,6 +13,8 @@ from tests.sim.faults.hurried import STRONG_PULL_UP
 from tests.sim.faults.observer import observations
 from tests.sim.hands import PARTS, S35, S40, S48, S96, Hands
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def good_part(chip, pin):
