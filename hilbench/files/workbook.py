@@ -14,13 +14,13 @@ from xml.etree.ElementTree import Element, fromstring
 
 from hilbench.errors import UsageError
 from hilbench.files.text import MEGABYTE
-from hilbench.files.vocabulary import read_unit
 
 Lines = list[tuple[int, list[str]]]  # each filled row's number and cells
 _Cells = dict[int, dict[int, str]]  # by row, then by column
 
 MOST_CELLS = 2_000_000
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
+_SHOWN = re.compile(rf"{_LITERAL.pattern}|[%<>]|[^ -~]")
 _STRUCK = "(struck out: {})"  # such a cell is then no number, and is refused
 _MERGED = "(merged across columns: {})"
 _LONE_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?[^\d\s]{0,4}")
@@ -152,14 +152,18 @@ def _shown(cell: Element, strings: list[str], formats: dict[str, str]) -> str:
 def _shown_number(value: float, code: str) -> str:
     code = code.partition(";")[0]
     signs = re.sub(r"\[[^\]]*\]|_.", "", _LITERAL.sub("", code)).lower()
-    if "%" in signs:
-        return f"{100 * value:.12g} %"
     if re.search("[dmyhs]", signs):
         # Excel turns a typed "1-5" into a date, whose day count is no limit and no reading.
         return f"date {value:g}"
-    literal = "".join(_LITERAL.findall(code)).replace('"', "").replace("\\", "").strip()
-    digits = f"{value:.15g}"
-    return f"{digits} {literal}" if literal and read_unit(literal) else digits
+    # The format's own text may be a sign or a unit, as in "±"0" nA".
+    pieces = re.findall(rf"\[[^\]]*\]|[_*].|{_LITERAL.pattern}|.", code.replace("General", "0"))
+    first = next((n for n, piece in enumerate(pieces) if piece in "0#?@"), 0)
+    before, after = (
+        "".join(piece.strip('"\\') for piece in side if _SHOWN.fullmatch(piece)).strip()
+        for side in (pieces[:first], pieces[first:])
+    )
+    digits = f"{100 * value:.12g}" if "%" in signs else f"{value:.15g}"
+    return f"{before}{digits} {after}".strip()
 
 
 def _place(reference: str) -> tuple[int, int]:

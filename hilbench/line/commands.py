@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from hilbench.errors import UsageError
 from hilbench.results.identity import folded
@@ -24,13 +25,13 @@ class Command:
 
 def read_command(text: str) -> Command | None:
     """Return None for a text that is a serial. Raises UsageError for a command that is wrong."""
-    if not (found := re.fullmatch(r"[/／](\w+)(?:\s+(.*))?", text.strip(), re.DOTALL)):
+    if not (found := re.fullmatch(r"[/／](\w+)(?:[\s=:：]+(.*))?", text.strip(), re.DOTALL)):
         return None
     name, value = folded(found[1]), found[2]
     if name in (*SETTINGS, "void") and value:
         return Command(name, "" if value == "-" else value)
     if name == RESUME and not value:
         return Command(RESUME)
-    if value or name in (*SETTINGS, "void", "help"):
+    if value or get_close_matches(name, (*SETTINGS, RESUME, "void", "help")):
         raise UsageError(HELP)
     return None

@@ -9,7 +9,7 @@ from hilbench.line import scans
 from hilbench.line.commands import RESUME, Command, read_command
 from hilbench.line.handshake import Handshake, State
 from hilbench.line.page_state import PageState
-from hilbench.line.terminal import Terminal
+from hilbench.line.terminal import Terminal, shortened
 from hilbench.results.identity import folded
 from hilbench.run.questions import Question, Questions
 
@@ -18,6 +18,7 @@ class Inputs:
     def __init__(self, handshake: Handshake, state: PageState, terminal: Terminal) -> None:
         self._handshake, self._state, self._terminal = handshake, state, terminal
         self._keyboard = terminal.typed_at  # until its input ends
+        self.pipe_error = ""
         self.questions = Questions(self._ask, lambda: self._keyboard or state.is_watched())
 
     def read_standard_input(self, *, ends_the_line: bool) -> None:
@@ -70,6 +71,13 @@ class Inputs:
         """A pipe waits its turn, and answers no question."""
         for text in filter(str.strip, source):
             self._handshake.wait_for_turn()
+            try:
+                read_command(text)
+            except UsageError as error:
+                # The units after it would go into the wrong lot or step.
+                self.pipe_error = f'The input was read only up to "{shortened(text)}". {error}'
+                self._terminal.say(self.pipe_error)
+                return
             while self._carry_out(text) not in ("", "command"):
                 self._handshake.wait_for_turn()
 

@@ -101,7 +101,9 @@ class Line(Listener):
                         f"Runs that wait for the MES: {self._unsent}. They are sent when a line "
                         "next starts with --hooks on this results folder."
                     )
-        return 128 + self._signal() if self._signal() else 0
+        if self._signal():
+            return 128 + self._signal()
+        return 2 if self._inputs.pipe_error else 0
 
     def _serve_shift(self, items: "ItemRunner", job: Job) -> None:
         self._items, self._job = items, job

@@ -57,18 +57,12 @@ def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[st
                 yield inner.name, f"indented into {outer.name}, so it never runs"
 
 
-def refuse_idle_calls(item: pytest.Item) -> None:
-    """Raise PlanError if the test, or a helper in its file, makes a generator and drops it."""
+def refuse_idle_statements(item: pytest.Item) -> None:
+    """Raise PlanError if the test, or a helper in its file, has a statement that does nothing."""
     if isinstance(item, pytest.Function) and item.module:
-        for owner, call in _idle_calls(item.path, item.module):
+        for owner, complaint in _idle_statements(item.path, item.module):
             if owner == item.originalname or not owner.startswith("test"):
-                name = (
-                    f"{ast.unparse(call.func)}()" if isinstance(call, ast.Call) else "A generator"
-                )
-                raise PlanError(
-                    f"{name} did nothing ({item.path.name}, line {call.lineno}). "
-                    "It yields, so use it in a `for` or a `with` statement."
-                )
+                raise PlanError(complaint)
 
 
 def returns_only_checks(item: pytest.Function) -> bool:
@@ -104,21 +98,46 @@ def looks_like_a_test(node: ast.AST) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _idle_calls(path: Path, module: ModuleType) -> list[tuple[str, ast.expr]]:
-    """Return each statement that only makes a generator, with the function that it is in."""
+def _idle_statements(path: Path, module: ModuleType) -> list[tuple[str, str]]:
+    """Return a complaint for each statement that does nothing, with the function that it is in."""
     top = parsed(path).body
     members = [each for node in top if isinstance(node, ast.ClassDef) for each in node.body]
     return [
-        (function.name, node.value)
+        (function.name, f"{idle[0]} did nothing ({path.name}, line {node.lineno}). {idle[1]}")
         for function in (*top, *members)
         if isinstance(function, FUNCTIONS)
         for node in ast.walk(function)
-        if isinstance(node, ast.Expr)
-        and (
-            isinstance(node.value, ast.GeneratorExp)
-            or (isinstance(node.value, ast.Call) and _yields(node.value.func, function, module))
-        )
+        if isinstance(node, ast.stmt) and (idle := _why_idle(node, function, module))
     ]
+
+
+def _why_idle(node: ast.stmt, function: Function, module: ModuleType) -> tuple[str, str] | None:
+    """Return the name of a statement that does nothing, and the remedy."""
+    yields = "It yields, so use it in a `for` or a `with` statement."
+    match node:
+        case ast.Expr(ast.GeneratorExp()):
+            return "A generator", yields
+        case ast.Expr(ast.Call(callee)) if _yields(callee, function, module):
+            return f"{ast.unparse(callee)}()", yields
+        case ast.Assert(ast.Tuple([_, *_])):
+            return "An assert", "A tuple is always true, so remove the brackets."
+        case ast.Assert(ast.GeneratorExp() | ast.ListComp(elt=ast.Compare())):
+            return "An assert", "It is true whatever the items are, so put all() around them."
+        case ast.Expr(ast.Compare()) if not _may_be_meant_to_raise(node, function):
+            return "A comparison", "Give it to `check` or `assert`."
+        case ast.Expr(ast.Attribute(ast.Name("dut" | "bench")) as method):
+            if not _may_be_meant_to_raise(node, function):
+                return ast.unparse(method), "Call it, with brackets."
+    return None
+
+
+def _may_be_meant_to_raise(statement: ast.stmt, function: Function) -> bool:
+    return any(
+        statement in node.body
+        for node in ast.walk(function)
+        if isinstance(node, ast.Try)
+        or (isinstance(node, ast.With) and "raises" in ast.unparse(node.items[0]))
+    )
 
 
 def _yields(callee: ast.expr, caller: Function, module: ModuleType) -> bool:

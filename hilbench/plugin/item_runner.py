@@ -10,7 +10,7 @@ import pytest
 
 from hilbench.errors import PlanError, StoreError
 from hilbench.plugin import _compat, event_loop
-from hilbench.plugin.dead_code import refuse_idle_calls
+from hilbench.plugin.dead_code import refuse_idle_statements
 from hilbench.plugin.fixtures import Fixtures, reaches_the_part
 from hilbench.plugin.outcomes import align, make_red, translate
 from hilbench.results.records import Outcome
@@ -80,7 +80,7 @@ class ItemRunner:
             return (yield)
         if inspect.isasyncgenfunction(getattr(item, "obj", None)):
             raise PlanError("A test cannot yield. Remove the yield, or make it a fixture.")
-        refuse_idle_calls(item)
+        refuse_idle_statements(item)
         run.admit(self._tests[item][1])
         with run.phase(self._seconds(item)):
             return (yield)

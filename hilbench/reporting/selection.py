@@ -66,6 +66,17 @@ def select(
     return Selection(results, simulated, notes)
 
 
+def runs_of_bad_units(source: Source, filters: Filters) -> set[str]:
+    """Return the ids of the runs of each unit that is bad, by all its stages and revisions."""
+    wider = {name: filters[name] for name in ("chip", "lot", "serial")}
+    with reading(source) as connection:
+        runs = query.find_runs(connection, wider)
+        rulings = _rulings(runs, (), partial(run_list.retest_clears, connection))
+    listed = query.runs_table(runs).join(rulings)
+    bad = listed["unit"][listed["final"] & (listed["verdict"] == "fail")]
+    return set(listed["run_id"][listed["unit"].isin(bad)])
+
+
 def _rulings(runs: Sequence[ListedRun], apart: Sequence[str], clears: Clears) -> pd.DataFrame:
     """Apply the yield rule to each unit, and return the columns that `Selection` describes."""
     sides: dict[tuple[str, ...], list[ListedRun]] = {}

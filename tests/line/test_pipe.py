@@ -241,3 +241,10 @@ def test_ctrl_c_again_and_again_gives_no_traceback(start, tmp_path, scans):
     assert line.wait() == 130
     assert "KeyboardInterrupt" not in line.said
     assert line.stored() == [("slow", "aborted")] * bool(scans)
+
+
+@pytest.mark.parametrize("command", ["/lto L2", "/lots", "/step"])
+def test_a_mistyped_command_ends_a_pipe(start, command):
+    line = start(*SIM, *STEERED)
+    assert line.finish(f"/lot=L1\nA\n{command}\nB\n".encode()) == 2
+    assert line.stored("serial, lot") == [("A", "L1")]

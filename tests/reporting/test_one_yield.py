@@ -14,6 +14,7 @@ from hilbench.line.lot import Lot
 from hilbench.reporting import compare_revisions, lot_report
 from hilbench.reporting.run.files import write_run_files
 from hilbench.results.records import Bin, Outcome
+from hilbench.results.store import Store
 from tests.reporting.commands import hilbench
 from tests.reporting.reading_pages import page_text
 from tests.reporting.reading_stdf import read_stdf
@@ -127,7 +128,7 @@ def test_a_hot_failure_is_not_hidden_by_a_later_pass_at_room_temperature(store, 
         "report", "--results", tmp_path, "--temperature", 25, "--step", "168H", "-o", page
     )
     assert "final yield 100.00 %" in said
-    assert "may have failed at another" in said
+    assert "must not be shipped: 1." in said
     with pytest.raises(UsageError, match='Choose from step "168h"'):
         lot_report(tmp_path, step="500h")
 
@@ -240,3 +241,15 @@ def test_one_serial_on_two_revisions_is_two_boards(store, tmp_path):
     keep_unit(store, reading("i", 0.99, high=1), serial="1", board_rev="B")
     summary = compare_revisions("A", "B", tmp_path).summary
     assert (summary["failed_a"], summary["failed_b"], summary["verdict"]) == (1, 0, "inconclusive")
+
+
+@pytest.mark.parametrize("name", ["step", "board_rev"])
+def test_a_narrow_report_names_the_unit_that_is_bad_by_its_other_runs(tmp_path, name):
+    with Store(tmp_path) as store:
+        for serial, where, value in [("U1", "A", 2), ("U1", "B", 0), ("U2", "B", 0)]:
+            keep_unit(store, reading("x", value, high=1), serial=serial, **{name: where})
+    report = lot_report(tmp_path, **{name: "B"})
+    assert report.notes[-1].endswith("must not be shipped: U1.")
+    report.write(tmp_path / "lot.json")
+    runs = json.loads((tmp_path / "lot.json").read_text(encoding="utf-8"))["runs"]
+    assert [run["unit_verdict"] for run in runs] == ["fail", "pass"]

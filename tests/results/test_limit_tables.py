@@ -259,6 +259,11 @@ def test_a_cells_format_may_show_its_unit_but_a_date_is_no_limit(read):
         return read(content.getvalue(), "xlsx")[0].high
 
     assert (with_format('0" nA"'), with_format("0.00E+00;[Red]0")) == (5e-7, 5e-4)
+    assert [with_format(code) for code in ('"≤"0" nA"', r"\≤General\n\A", "_-* #,##0_-")] == [
+        5e-7,
+        5e-7,
+        5e-4,
+    ]
     with pytest.raises(UsageError, match='"date 500", which is not a number'):
         with_format("d-mmm")
 
@@ -388,3 +393,13 @@ def test_limits_on_a_second_sheet_are_never_dropped(read, header):
     with pytest.raises(UsageError, match=r"sheet DC, row 2.*looks like a limit"):
         with_second_sheet("DC")
     assert [limit.parameter for limit in with_second_sheet("# old")] == ["errors"]
+
+
+@pytest.mark.parametrize(("value", "code"), [(10, '"±"0"%"'), (10, r"\±0.0\%"), (0.1, "±0%")])
+def test_a_tolerance_is_read_as_its_cell_shows_it(read, value, code):
+    book = openpyxl.Workbook()
+    book.active.append(["Parameter", "Typical", "Tolerance", "Unit"])
+    book.active.append(["frame_frequency", 60, value, "Hz"])
+    book.active["C2"].number_format = code
+    book.save(content := io.BytesIO())
+    assert sides(read(content.getvalue(), "xlsx")) == [(54, 60, 66)]

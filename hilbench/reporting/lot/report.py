@@ -13,7 +13,8 @@ from hilbench.reporting.export.stdf import write_stdf
 from hilbench.reporting.html.pages import write_page
 from hilbench.reporting.lot.parameters import Distributions, distributions
 from hilbench.reporting.lot.yields import Yield, bin_name, lot_yield
-from hilbench.reporting.selection import Selection, readings, select, stages
+from hilbench.reporting.output import counted
+from hilbench.reporting.selection import Selection, readings, runs_of_bad_units, select, stages
 from hilbench.reporting.stats.process import FEWEST_UNITS
 from hilbench.results.identity import ListedRun
 from hilbench.results.store.query import Filters, Progress, Results, silent
@@ -109,18 +110,24 @@ def lot_report(
     filters = {**filters, "step": step, "temperature": temperature}
     asked = {name: str(value) for name, value in filters.items() if value is not None}
     chosen = select(results, filters, simulated, progress)
-    if step is not None or temperature is not None:
-        chosen.notes.append(
-            "A unit that is good here may have failed at another step or temperature."
-        )
+    runs = chosen.results.runs
+    runs["unit_verdict"] = runs["unit"].map(runs[runs["final"]].set_index("unit")["verdict"])
+    if (step, temperature, board_rev) != (None, None, None):
+        is_bad = runs["run_id"].isin(runs_of_bad_units(results, filters))
+        hidden = runs[is_bad & (runs["unit_verdict"] == "pass")].drop_duplicates("unit")["serial"]
+        runs.loc[is_bad, "unit_verdict"] = "fail"
+        if len(hidden):
+            chosen.notes.append(
+                f"{counted(len(hidden), 'unit')} that passed here failed at another step, "
+                f"temperature or board revision, and must not be shipped: {', '.join(hidden)}."
+            )
     return LotReport(chosen, asked, progress)
 
 
 def _runs_table(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the runs as they are exported, each with the verdict that its unit has now."""
-    verdicts = runs[runs["final"]].set_index("unit")["verdict"]
     own = runs[[name for name in runs if name in ListedRun._fields and name != "id"]]
-    return own.assign(unit_number=runs["unit"] + 1, unit_verdict=runs["unit"].map(verdicts))
+    return own.assign(unit_number=runs["unit"] + 1, unit_verdict=runs["unit_verdict"])
 
 
 def _local_time(run: Any) -> str:
