@@ -30,6 +30,8 @@ from hilbench.links.together import together
 from hilbench.reading import Conditions, Reading
 from hilbench.signals import mains
 
+_MOST_STEP_ROUNDS = 9  # a coarse meter needs several to tell a small step in current from none
+
 
 class SupplyVoltages(NamedTuple):
     """The two supplies, in volts."""
@@ -169,13 +171,18 @@ class Bench:
         FR and LF also change what the wiring draws, so for them only `supply_current` counts.
         """
         measure = self.total_current if field == "sr" else self.supply_current
-        before, readings = self.dut.mode[field], []
-        for code in codes:
-            await self.dut.configure({field: code})
-            reading = await measure()
-            readings.append(replace(reading, conditions={**reading.conditions, field: code}))
+        before = self.dut.mode[field]
+        rounds: list[list[Reading]] = []
+        for _ in range(_MOST_STEP_ROUNDS):
+            rounds.append([])
+            for code in codes:
+                await self.dut.configure({field: code})
+                reading = await measure()
+                rounds[-1].append(replace(reading, conditions={**reading.conditions, field: code}))
+            if not (steps := current_steps(field, codes, rounds)).in_doubt(self.chip):
+                break
         await self.dut.configure({field: before})
-        return current_steps(field, codes, readings)
+        return steps
 
     async def lcd_current(self) -> Reading:
         reading = (await self.currents()).lcd

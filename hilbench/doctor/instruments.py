@@ -143,8 +143,8 @@ async def _zero_scope(rig: OpenRig) -> str:
     if hum > _MUCH_HUM:
         raise Caution(
             f"Channel {channel} picks up {show(hum, 'V', 2)} rms of mains hum while nothing drives "
-            "it. The bench averages that out, up to about 0.7 V. To lower it, shorten and shield "
-            "the wire, and keep it from mains cables."
+            "it. The bench averages that out, unless it leaves the scope's range. To lower it, "
+            "shorten and shield the wire, and keep it from mains cables."
         )
     return (
         f"With no power, each channel reads about 0 V, with up to {1000 * hum:.0f} mV rms of hum."

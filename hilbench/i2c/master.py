@@ -142,9 +142,9 @@ class I2cMaster:
     def _check_wires(self, kind: Reply, pins: int) -> None:
         if kind is Reply.IDLE and not pins & SDA_IN:
             raise RigError(
-                f"SDA is stuck low{self.situation}. The cause may be the part or the rig. Take "
-                "the part out: if SDA stays low, check the pull-up, its supply and the wiring, "
-                "and that the sources of roles.vdd and roles.vlcd are not swapped."
+                f"SDA is stuck low{self.situation}. The cause may be the part or the rig. If "
+                "SDA stays low with an empty socket, check that the sources of roles.vdd and "
+                "roles.vlcd are not swapped, and then the pull-up, its supply and the wiring."
             )
         if kind is Reply.IDLE and not pins & SCL:
             raise RigError(f"SCL is stuck low{self.situation}. Check AD0's pull-up and wiring.")

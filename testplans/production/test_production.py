@@ -96,14 +96,14 @@ async def test_standby_current(dut, bench, chip, check):
             check("total_standby_current", currents.total, conditions=held)
 
 
-@pytest.mark.hil(needs="separate_rails")
+@pytest.mark.hil(incomplete_without="separate_rails")
 async def test_running_display(scan, dut, bench, chip, check):
     """The currents, rate, levels and picture, in power-save mode 1 with frame inversion."""
     await dut.write_pixels(chip.checkerboard())
     await dut.configure(chip.operating_mode, en=1)
     currents = await bench.currents()
     check("operating_current", currents.supply, conditions={"picture": "checkerboard"})
-    if chip.has("lcd_current"):
+    if chip.has("lcd_current") and currents.lcd:
         check("lcd_current", currents.lcd, conditions={"picture": "checkerboard"})
     assert scan.modes, "the reference COM is faulty, so no mode could be seen"
     waves, mode = scan.modes[0], {"inversion": "frame"}

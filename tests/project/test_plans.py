@@ -210,3 +210,19 @@ def test_each_bus_time_is_applied_within_one_command_of_its_minimum(part, seed, 
     assert len(applied) == 9
     for row, seconds in applied.items():
         assert 0 <= seconds - getattr(minima, row) < 1.05 * command + 40e-9, row
+
+
+def test_a_strapped_vlcd_hides_only_the_current_from_production():
+    ran = run_trial("CN90C8S35", "wiring=minimal", "frame_hz=30", plan="production")
+    assert (ran.run.verdict, ran.readings("frame_frequency")[0].verdict) == ("fail", "fail")
+    assert run_trial("CN90C8S35", "wiring=minimal", plan="production").run.verdict == "partial"
+
+
+@pytest.mark.parametrize(("part", "seed"), [("CN91C4S48", 2), ("CN90C4S40", 5)])
+def test_a_coarse_meter_tells_the_smallest_power_step_from_none(part, seed):
+    keys = ("smu=supply-dmm", f"seed={seed}")
+    shares = run_trial(part, *keys, only="power_modes").readings("current_step_share")
+    assert len(shares) == 3
+    assert all(m.value - m.uncertainty > m.low for m in shares)
+    bad = run_trial(part, *keys, "swapped_codes=SR:0+1", only="power_modes")
+    assert bad.run.verdict == "fail"

@@ -1,6 +1,7 @@
 """From the rails' currents to the reading that a plan judges."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -43,17 +44,33 @@ class CurrentSteps:
     rise: Reading
     shares: list[Reading]
 
+    def in_doubt(self, chip: Chip) -> bool:
+        """Return whether a share is within its uncertainty of the chip's limit on it."""
+        lows = [each.low or 0 for each in chip.limits if each.parameter == "current_step_share"]
+        return any(abs(s.value - low) < s.uncertainty for s in self.shares for low in lows)
 
-def current_steps(field: str, codes: Sequence[int], currents: list[Reading]) -> CurrentSteps:
-    """Return the steps between currents that were measured at these codes of a field."""
+
+def current_steps(field: str, codes: Sequence[int], rounds: list[list[Reading]]) -> CurrentSteps:
+    """Return the steps between currents. Each round has a reading at each of these codes."""
     name = field.upper()
-    rise = replace(currents[-1] - currents[0], conditions={"field": name})
+    currents = [
+        replace(own[0], value=statistics.fmean(each.value for each in own))
+        for own in zip(*rounds, strict=True)
+    ]
+    # A meter's fixed errors cancel in a step. What is left is scatter, which the rounds reduce.
+    means = [_less_scatter(each, math.sqrt(len(rounds))) for each in currents]
+    rise = replace(means[-1] - means[0], conditions={"field": name})
     shares = [
         replace((high - low) / rise, conditions={"field": name, "code": code})
-        for code, (low, high) in zip(codes[1:], pairwise(currents), strict=True)
+        for code, (low, high) in zip(codes[1:], pairwise(means), strict=True)
         if len(codes) > 2 and rise.value > rise.uncertainty
     ]
     return CurrentSteps(currents, rise, shares)
+
+
+def _less_scatter(reading: Reading, times: float) -> Reading:
+    shared = reading.harness_doubt if isinstance(reading, _SupplyReading) else 0.0
+    return replace(reading, uncertainty=shared + (reading.uncertainty - shared) / times)
 
 
 def supply_reading(rails: Sequence[Current], conditions: Conditions, state: Conditions) -> Reading:

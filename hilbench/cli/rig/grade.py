@@ -85,4 +85,6 @@ def _lines(found: dict[str, Any]) -> list[str]:
             ]
     if idle := [test["name"] for test in found["tests"] if not test["alone"]]:
         lines += textwrap.wrap(f"Caught nothing that other tests did not: {', '.join(idle)}.", 100)
+        if len(classes) < len(found["classes"]):
+            lines.append("They may catch the classes that were not tried. Ask for more --faults.")
     return lines
