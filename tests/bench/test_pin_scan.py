@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hilbench.bench.measure.pin_scan import is_doubtful
+from hilbench.bench.measure.pin_rails import is_doubtful
 
 
 @pytest.mark.parametrize("noise", [0.0005, 0.002, 0.0037, 0.006])

@@ -226,3 +226,10 @@ def test_a_coarse_meter_tells_the_smallest_power_step_from_none(part, seed):
     assert all(m.value - m.uncertainty > m.low for m in shares)
     bad = run_trial(part, *keys, "swapped_codes=SR:0+1", only="power_modes")
     assert bad.run.verdict == "fail"
+
+
+@pytest.mark.parametrize("seed", [200, 201])
+def test_hum_that_is_left_in_the_first_scan_is_not_taken_for_a_leak(seed):
+    keys = (f"seed={seed}", "smu=keithley2400", "scope=rigol-dho")
+    [loss] = run_trial("CN90C4S40", *keys, only="test_every_pin").readings("pin_swing_loss")
+    assert loss.value < 0.7 * loss.high

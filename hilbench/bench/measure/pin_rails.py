@@ -41,6 +41,10 @@ class Rails:
     def middle(self) -> float:
         return self.bottom + self.span / 2
 
+    def loss_against(self, usual: "Rails") -> tuple[float, float]:
+        """Return the share of the usual swing that this lacks, and its standard uncertainty."""
+        return 1 - self.span / usual.span, math.hypot(self.noise, usual.noise) / usual.span
+
 
 def rails_of(looks: Iterable[Look]) -> dict[str, Rails]:
     """Return the rails of each pin that should reach them in some of these looks."""
@@ -76,3 +80,25 @@ def against_common(rails: Mapping[str, Rails]) -> dict[str, tuple[Rails, Rails]]
     """Return each pin's rails with its channel's, where the channel has any."""
     common = common_rails(rails)
     return {pin: (own, common[own.channel]) for pin, own in rails.items() if own.channel in common}
+
+
+def swing_losses(rails: Mapping[str, Rails]) -> dict[str, tuple[float, float]]:
+    """Return each pin's loss against its channel's median, with its standard uncertainty."""
+    return {pin: own.loss_against(usual) for pin, (own, usual) in against_common(rails).items()}
+
+
+def is_doubtful(loss: float, noise: float, resolved: float) -> bool:
+    """Return whether a pin needs a closer look. The limit is half of the loss to be `resolved`."""
+    may_be_faulty, may_fail_guarded = resolved - 4 * noise, resolved / 2 - 2 * noise
+    surely_over = max(resolved / 2 + 6 * noise, may_be_faulty)
+    return min(may_be_faulty, may_fail_guarded) < loss < surely_over
+
+
+def control_pins(rails: Mapping[str, Rails], resolved: float) -> dict[int, str]:
+    """Return each channel's most typical SEG, among those that are surely sound."""
+    sound = {
+        pin: abs(loss)
+        for pin, (loss, noise) in swing_losses(rails).items()
+        if pin.startswith("SEG") and loss < resolved / 2 and not is_doubtful(loss, noise, resolved)
+    }
+    return {rails[pin].channel: pin for pin in sorted(sound, key=sound.__getitem__, reverse=True)}

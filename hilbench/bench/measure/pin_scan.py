@@ -9,7 +9,16 @@ import numpy as np
 
 from hilbench.bench.measure.lcd_capture import LcdCapture, PinView
 from hilbench.bench.measure.pin_pictures import ideal, inverse, picture_for, pictures
-from hilbench.bench.measure.pin_rails import Look, Rails, against_common, common_rails, rails_of
+from hilbench.bench.measure.pin_rails import (
+    Look,
+    Rails,
+    against_common,
+    common_rails,
+    control_pins,
+    is_doubtful,
+    rails_of,
+    swing_losses,
+)
 from hilbench.bench.measure.series import Scene, Seen, Series
 from hilbench.bench.measure.waveforms import share_uncertainty
 from hilbench.chips.driver import LcdDriver
@@ -216,21 +225,20 @@ class PinScanner:
 
     async def _against_other_pins(self, rails: dict[str, Rails], scan: str) -> dict[str, Reading]:
         """Return the largest offset and loss of swing, after closer looks at doubtful pins."""
-        resolved, cases = _RESOLVED[scan], [_Case("", {}, False), _Case("", {}, True)]
+        resolved, losses = _RESOLVED[scan], swing_losses(rails)
+        # What is left of the hum shifts all pins of the first look alike. So a closer look is
+        # held against a sound pin on the same channel, seen in the same record.
+        controls = control_pins(rails, resolved)
         for closer in range(_CLOSER_LOOKS):
-            doubtful = [p for p, loss in _losses(rails).items() if is_doubtful(*loss, resolved)]
+            doubtful = [pin for pin, loss in losses.items() if is_doubtful(*loss, resolved)]
             # A COM is on the rails for a small part of the time, so it needs more samples.
             for kind, samples in (("SEG", 32), ("COM", 128)):
                 if pins := [pin for pin in doubtful if pin.startswith(kind)]:
-                    samples = min(samples * 4**closer, 640)
-                    scenes = [
-                        self._scene(group, case, mains.WHOLE_PERIODS, samples)
-                        for group in self._groups(pins)
-                        for case in cases
-                    ]
-                    looks = self._looks(scenes, await self._series.look(scenes), steady=False)
-                    rails |= {pin: own for pin, own in rails_of(looks).items() if pin in pins}
-        losses = _losses(rails)
+                    channels = sorted({rails[pin].channel for pin in pins} & controls.keys())
+                    beside = [controls[channel] for channel in channels]
+                    rails |= await self._look_closer(pins + beside, min(samples * 4**closer, 640))
+                    usual = common_rails(rails) | {c: rails[controls[c]] for c in channels}
+                    losses |= {p: rails[p].loss_against(usual[rails[p].channel]) for p in pins}
         weak = max(losses, key=losses.__getitem__)
         offsets = {
             p: own.middle - usual.middle for p, (own, usual) in against_common(rails).items()
@@ -246,20 +254,14 @@ class PinScanner:
             "pin_swing_loss": replace(loss, conditions={**loss.conditions, "scan": scan}),
         }
 
-
-def is_doubtful(loss: float, noise: float, resolved: float) -> bool:
-    """Return whether a pin needs a closer look. The limit is half of the loss to be `resolved`."""
-    may_be_faulty, may_fail_guarded = resolved - 4 * noise, resolved / 2 - 2 * noise
-    surely_over = max(resolved / 2 + 6 * noise, may_be_faulty)
-    return min(may_be_faulty, may_fail_guarded) < loss < surely_over
-
-
-def _losses(rails: Mapping[str, Rails]) -> dict[str, tuple[float, float]]:
-    """Return the share of the swing that each pin lacks, and its standard uncertainty."""
-    return {
-        pin: (1 - own.span / usual.span, own.noise / usual.span)
-        for pin, (own, usual) in against_common(rails).items()
-    }
+    async def _look_closer(self, pins: list[str], samples: int) -> dict[str, Rails]:
+        scenes = [
+            self._scene(group, _Case("", {}, inverted), mains.WHOLE_PERIODS, samples)
+            for group in self._groups(pins)
+            for inverted in (False, True)
+        ]
+        looks = self._looks(scenes, await self._series.look(scenes), steady=False)
+        return {pin: own for pin, own in rails_of(looks).items() if pin in pins}
 
 
 def _level_reading(view: PinView, error: float, note: str) -> Reading:
