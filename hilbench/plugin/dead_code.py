@@ -2,11 +2,11 @@
 
 import ast
 import contextlib
-import functools
 import inspect
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from types import ModuleType
+from weakref import WeakKeyDictionary
 
 import pytest
 
@@ -16,6 +16,8 @@ FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 _MANAGERS = {"contextmanager", "asynccontextmanager"}
 _LAZY = ("map", "filter")
+# Weak, since a plan's module holds its whole pytest session, and `grade` runs hundreds of them.
+_idle_in: WeakKeyDictionary[ModuleType, list[tuple[str, str]]] = WeakKeyDictionary()
 
 
 def parsed(path: Path) -> ast.Module:
@@ -60,7 +62,9 @@ def never_collected(path: Path, collected: Collection[str]) -> Iterator[tuple[st
 def refuse_idle_statements(item: pytest.Item) -> None:
     """Raise PlanError if the test, or a helper in its file, has a statement that does nothing."""
     if isinstance(item, pytest.Function) and item.module:
-        for owner, complaint in _idle_statements(item.path, item.module):
+        if item.module not in _idle_in:
+            _idle_in[item.module] = _idle_statements(item.path, item.module)
+        for owner, complaint in _idle_in[item.module]:
             if owner == item.originalname or not owner.startswith("test"):
                 raise PlanError(complaint)
 
@@ -97,7 +101,6 @@ def looks_like_a_test(node: ast.AST) -> bool:
     )
 
 
-@functools.lru_cache(maxsize=256)
 def _idle_statements(path: Path, module: ModuleType) -> list[tuple[str, str]]:
     """Return a complaint for each statement that does nothing, with the function that it is in."""
     top = parsed(path).body

@@ -1,5 +1,6 @@
 """The bundled plans fail each defect just beyond its limit, name it, and pass good parts."""
 
+import gc
 import random
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from benchmarks.field import SCOPES, SMUS
 from benchmarks.harness import run_trial
 from hilbench.chips.catalog import load_chip
+from hilbench.sim.rig import VirtualRig
 from tests.project.known_parts import PARTS, defects, true_value
 from tests.rigs import seed_where
 
@@ -233,3 +235,13 @@ def test_hum_that_is_left_in_the_first_scan_is_not_taken_for_a_leak(seed):
     keys = (f"seed={seed}", "smu=keithley2400", "scope=rigol-dho")
     [loss] = run_trial("CN90C4S40", *keys, only="test_every_pin").readings("pin_swing_loss")
     assert loss.value < 0.7 * loss.high
+
+
+def test_runs_in_one_process_do_not_pile_up_in_memory():
+    def rigs_alive():
+        run_trial("CN90C4S40", "wiring=minimal", plan="production", only="identity")
+        gc.collect()
+        return sum(type(each) is VirtualRig for each in gc.get_objects())
+
+    first, *_, last = (rigs_alive() for _ in range(3))
+    assert last <= first
