@@ -1,10 +1,11 @@
 """Says whether a passing retest measured again all that an earlier run had failed."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 from hilbench.results.limits import Bounds, allows_more
-from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict
+from hilbench.results.records import Measurement, Outcome, Run, TestResult, Verdict, conditions_text
 
 WholeRun = tuple[Run, Sequence[TestResult]]
 
@@ -36,19 +37,27 @@ def after_retry(
     """Return what a retry within one run comes to. It must measure again what had failed."""
     if retry.outcome not in (Outcome.PASS, Outcome.SKIPPED, Outcome.RECORDED):
         return retry
+    standing = [m for m in failed.measurements if m.verdict is Verdict.FAIL]
     if not ran_to_its_end:
         why = f"was skipped: {retry.message}"
-    elif not clears((run, [failed]), (run, [replace(retry, outcome=Outcome.PASS)])):
+    elif (not standing and _judged(failed) - _judged(retry)) or not clears(
+        (run, [failed]), (run, [replace(retry, outcome=Outcome.PASS)])
+    ):
         why = "did not measure the same again."
     else:
         return retry
-    standing = [m for m in failed.measurements if m.verdict is Verdict.FAIL]
     return replace(
         retry,
         outcome=Outcome.FAIL,
         message=f"{failed.message}\nThe failure stands, since the retry {why}",
         measurements=(*standing, *retry.measurements),
     )
+
+
+def _judged(test: TestResult) -> Counter[tuple[str, str]]:
+    """Count the good readings. A retry that lacks one may not have reached a failed assert."""
+    good = (m for m in test.measurements if m.verdict is Verdict.PASS)
+    return Counter((m.parameter, conditions_text(m.conditions)) for m in good)
 
 
 def _repeats(old: Measurement, new: Measurement, before: Run, after: Run) -> bool:

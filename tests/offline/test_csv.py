@@ -70,6 +70,8 @@ LAYOUTS = {
     "units in the header": text(["Time (ms),CH2 [mV]"], "{ms:.2f},{mv:.0f}"),
     "units as suffixes": text(["time_ms,CH2_mV"], "{ms:.2f},{mv:.0f}"),
     "units in a row": text(["Time,CH2", "(ms),(mV)", ""], "{ms:.2f},{mv:.0f}"),
+    "only the time's unit in a row": text(["Time,CH2", "ms,"], "{ms:.2f},{v}"),
+    "a short row of units": text(["Time,CH2", "[ms]"], "{ms:.2f},{v}"),
     "chinese": text(["时间(ms),CH2(V)"], "{ms:.2f},{v}").encode("gbk"),
     "row numbers": text([",Time,CH2"], "{n},{t:e},{v}"),
     "time last, and a current": text(["CH2,I (mA),Time"], "{v},{n},{t:e}"),

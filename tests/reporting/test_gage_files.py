@@ -188,6 +188,16 @@ def test_limits_in_the_file_give_the_tolerance(tmp_path, lines):
     assert found["judged_by"] == "tolerance"
 
 
+@pytest.mark.parametrize(
+    "title", ["Specification,4,6", "Total tolerance:,2", "Spec limits,4~6", "Study LSL=4 USL=6"]
+)
+def test_limits_that_are_not_understood_are_not_dropped(tmp_path, title):
+    lines = [title, *listed("Part,Operator,Trial,Value")]
+    (path := tmp_path / "study.csv").write_text("\n".join(lines), encoding="utf-8")
+    with pytest.raises(UsageError, match="looks like limits"):
+        gage_rr(path)
+
+
 @pytest.mark.parametrize("title", ["Tolerance,2%", "Tolerance,±1%", "Tolerance (mV),2,V"])
 def test_a_tolerance_of_unclear_size_is_refused(tmp_path, title):
     lines = [title, *listed("Part,Operator,Trial,Value")]

@@ -187,3 +187,16 @@ def test_a_lot_in_another_letter_case_is_the_same_lot(run):
     run(body.format(2), "--serial", "U1", "--lot", "L1")
     _, output, stored, _ = run(body.format(0), "--serial", "U1", "--lot", "ｌ1", "--step", "hot")
     assert (stored.lot, "still counts as bad" in output) == ("L1", True)
+
+
+def test_a_retry_that_judges_less_does_not_clear_a_failed_assert(run):
+    body = """
+    LOADS = iter([1, 2, 3])
+
+    @pytest.mark.hil(retries=1)
+    def test_it(check):
+        for load in LOADS:
+            check("droop", 0, high=1, conditions={"load": load})
+            assert load != 1
+    """
+    assert run(body)[2].verdict == "fail"

@@ -19,6 +19,9 @@ _NO_LIMIT = re.compile(
     r"\s*(?:[(\[].*|[_/, ]+(?:in )?(?!spec|limit|value)\S{1,3})?",
     re.IGNORECASE,
 )
+_MEANT = re.compile(
+    r"(?:toleran[cz]e?|\b[lu]sl|limits?|grenz\w{0,9}|公差|[上下]限)[ :=,]+[-+±≤≥<>]*[.,]?\d", re.I
+)
 _LENGTH = re.compile("[nuμmc]m|mils?|inch")  # gage forms come from mechanical work
 
 
@@ -47,6 +50,7 @@ def take_limits(table: Table) -> tuple[Table, list[WrittenLimit]]:
     units = (text for name, text in fields if meaning_of(name, ["unit"]) and read_unit(text))
     form_unit = next(units, "")
     found = [replace(each, form_unit=form_unit) for each in _in_titles(table.titles)]
+    _check_unread(table.titles, found)
     labels = {n: label for n, each in enumerate(table.headings) if (label := _label(each.text))}
     if not labels:
         return table, found
@@ -138,6 +142,23 @@ def _in_titles(rows: list[Row]) -> Iterator[WrittenLimit]:
             pairs = list(zip_longest(above.cells, row.cells, fillvalue=""))
             unit = next((text for name, text in pairs if meaning_of(name, ["unit"])), "")
             yield from _labelled(row, ((name, text, unit) for name, text in pairs))
+
+
+def _check_unread(titles: list[Row], found: list[WrittenLimit]) -> None:
+    """Refuse a row above the table that seems to give limits, of which none was understood."""
+    for row in titles:
+        own = [each for each in found if each.row is row]
+        numbers = [piece for piece in _pieces(row) if re.fullmatch(NUMBER, piece)]
+        # One number after "Specification" is a nominal value. Two may be the limits.
+        is_pair = len(own) == 1 and own[0].label.meaning == "specification" and len(numbers) > 1
+        is_pair = (
+            is_pair and own[0].text == numbers[0] and f"{numbers[0]}, {numbers[1]}" in row.text
+        )
+        if is_pair or (not own and not row.text.startswith("#") and _MEANT.search(plain(row.text))):
+            raise UsageError(
+                f"{row.where}: {quoted(row.text)} looks like limits, but is not understood. Write "
+                'rows such as "LSL,5.9" and "USL,6.1", or "Tolerance,0.2", or begin it with #.'
+            )
 
 
 def _pieces(row: Row) -> list[str]:

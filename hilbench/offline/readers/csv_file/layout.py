@@ -270,6 +270,9 @@ def _columns(above: Rows, places: list[int]) -> list[Column]:
     rows = [[row[p] if p < len(row) else "" for p in places] for row in above]
     # A title fills one cell, and a header all but the first at least.
     upper, lower = [row if all(row[1:] or row) else blank for row in [blank, blank, *rows][-2:]]
+    # Logic channels leave their cells empty in a row of units.
+    if all(upper[1:]) and rows and any(capture_unit(c.strip("()[]")) for c in rows[-1] if c):
+        lower = rows[-1]
     if lower[0].endswith(":") or meaning_of(lower[0], ("interval", "rate")):
         upper = lower = blank  # it is the last of the settings
     bare = [cell.strip("()[]") for cell in lower]
