@@ -104,7 +104,9 @@ class ThreadWatcher:
         for job in jobs:
             self._stuck_pools.add(pool := self._jobs.pop(job, None))
             for thread in list(getattr(pool, "_threads", ())):
-                joined_at_exit.pop(thread, None)
+                # Python waits for any other thread all the same, and must still tell it to end.
+                if thread.daemon:
+                    joined_at_exit.pop(thread, None)
 
     def _on_thread_error(self, usual: Any, raised: Any) -> None:
         if serving() or threading.current_thread() in _abandoned:
