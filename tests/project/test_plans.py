@@ -48,8 +48,9 @@ def test_each_defect_fails_the_run_and_is_named(turn, kind):
         ),
         (
             "CN90C8S35",
+            # The bias error alone would put the SEGs 44 mV under COM0, which is on another limit.
             "frame_hz=57.7 lcd_current=9.7e-6 operating_current=4.85e-6 input_leakage=0.97e-6 "
-            "min_vdd=2.43 vih=1.36 vil=0.412 bias_error=0.02",
+            "min_vdd=2.43 vih=1.36 vil=0.412 bias_error=0.02 dc_offset=0.03",
             "frame_frequency or current or input or corners or waveforms",
         ),
     ],
