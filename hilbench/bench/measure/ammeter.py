@@ -123,10 +123,8 @@ class Ammeter:
                 if seen <= SOAKED:
                     worst = seen
                     if farads == math.inf:  # the next reading must allow for it too
-                        found, known = (
-                            seen / (WORST_ABSORPTION * abs(pull)),
-                            self._supplies.absorbing,
-                        )
+                        found = seen / (WORST_ABSORPTION * abs(pull))
+                        known = self._supplies.absorbing
                         known[self._role] = max(known[self._role], found)
                     break
                 if seen > worst:

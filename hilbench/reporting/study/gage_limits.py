@@ -148,17 +148,20 @@ def _check_unread(titles: list[Row], found: list[WrittenLimit]) -> None:
     """Refuse a row above the table that seems to give limits, of which none was understood."""
     for row in titles:
         own = [each for each in found if each.row is row]
-        numbers = [piece for piece in _pieces(row) if re.fullmatch(NUMBER, piece)]
-        # One number after "Specification" is a nominal value. Two may be the limits.
-        is_pair = len(own) == 1 and own[0].label.meaning == "specification" and len(numbers) > 1
-        is_pair = (
-            is_pair and own[0].text == numbers[0] and f"{numbers[0]}, {numbers[1]}" in row.text
-        )
-        if is_pair or (not own and not row.text.startswith("#") and _MEANT.search(plain(row.text))):
+        is_unread = not own and not row.text.startswith("#") and _MEANT.search(plain(row.text))
+        if is_unread or (len(own) == 1 and _is_first_of_two(own[0])):
             raise UsageError(
                 f"{row.where}: {quoted(row.text)} looks like limits, but is not understood. Write "
                 'rows such as "LSL,5.9" and "USL,6.1", or "Tolerance,0.2", or begin it with #.'
             )
+
+
+def _is_first_of_two(limit: WrittenLimit) -> bool:
+    """One number after "Specification" is a nominal value. Two may be the limits."""
+    numbers = [piece for piece in _pieces(limit.row) if re.fullmatch(NUMBER, piece)]
+    if limit.label.meaning != "specification" or len(numbers) < 2:
+        return False
+    return limit.text == numbers[0] and ", ".join(numbers[:2]) in limit.row.text
 
 
 def _pieces(row: Row) -> list[str]:
